@@ -1,0 +1,1 @@
+"""MAX-DOAS station software."""

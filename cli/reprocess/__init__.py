@@ -1,0 +1,1 @@
+"""Reprocessing of recorded spectra, in parallel and resumable."""

@@ -1,0 +1,1 @@
+"""The settings' schema, the example stations and the fit windows."""

@@ -1,0 +1,70 @@
+"""Turning TOML into checked settings, with errors that name the file, the key and what is allowed."""
+
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from maxdoas.retrieval.errors import SettingsError
+
+
+class Section(BaseModel):
+    """One table of a settings file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict) and cls.model_config.get("extra") == "forbid":
+            allowed = [info.alias or name for name, info in cls.model_fields.items()]
+            for key in table:
+                if key not in allowed:
+                    hint = "".join(
+                        f" (did you mean {x}?)" for x in get_close_matches(key.lower(), allowed, 1)
+                    )
+                    raise ValueError(f"unknown key {key}{hint}; allowed: {', '.join(allowed)}")
+        return table
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+# A relative path starts at the settings file, not at the working directory.
+SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
+# Safe as an MQTT topic level and as part of a file name.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def parse_toml(model: type[SectionT], text: str, path: Path) -> SectionT:
+    try:
+        return model.model_validate(tomllib.loads(text), context={"folder": path.parent})
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path}: not valid TOML: {error}") from None
+    except ValidationError as error:
+        raise SettingsError("\n".join(f"{path}: {explain(x)}" for x in error.errors())) from None
+
+
+def explain(error: ErrorDetails) -> str:
+    key = "".join(f"[{x + 1}]" if isinstance(x, int) else f".{x}" for x in error["loc"]).lstrip(".")
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing":
+        cause = "this key is required"
+    elif error["type"] == "string_pattern_mismatch":
+        cause = f"{error['input']!r} must match {error['ctx']['pattern']}"
+    return f"{key}: {cause}" if key else cause

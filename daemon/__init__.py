@@ -1,0 +1,1 @@
+"""The running station: sequencer, supervision, archive, MQTT and web page."""

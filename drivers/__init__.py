@@ -1,0 +1,1 @@
+"""A small async interface per kind of device, and the drivers."""

@@ -1,0 +1,1 @@
+"""From one spectrum to slant columns: calibration, cross sections and the fit."""

@@ -1,0 +1,9 @@
+"""Errors that a user can mend. Commands print them without a traceback."""
+
+
+class InputError(ValueError):
+    """A file or a spectrum cannot be used; the message names it and the cause. Exit status 1."""
+
+
+class SettingsError(InputError):
+    """A setting or an option is wrong; the message names it and what is allowed. Exit status 2."""

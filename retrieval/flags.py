@@ -1,0 +1,50 @@
+"""The reasons to doubt a result, by the names that users see."""
+
+from enum import StrEnum
+
+
+class Flag(StrEnum):
+    meaning: str
+
+    def __new__(cls, value: str, meaning: str = "") -> "Flag":
+        flag = str.__new__(cls, value)
+        flag._value_ = value
+        flag.meaning = meaning
+        return flag
+
+    # Measuring
+    SATURATED = "saturated", "The detector was saturated in every frame."
+    LOW_SIGNAL = "low_signal", "The brightest pixel stayed under 2 % of full scale."
+    NO_DARK = "no_dark", "No offset and dark current have been measured yet."
+    COOLER_UNSTABLE = "cooler_unstable", "The spectrometer was not at its set temperature."
+    POINTING_DOUBTFUL = "pointing_doubtful", "The telescope's position could not be confirmed."
+    CLOCK_DOUBTFUL = (
+        "clock_doubtful",
+        "The computer's clock is implausible, stepped, or differs from GPS time.",
+    )
+    NO_FIX = "no_fix", "The GPS fix was lost or frozen, so there is no position."
+    VIEW_BLOCKED = "view_blocked", "A bridge, tree or tunnel darkened the view."
+    EXHAUST = "exhaust", "The wind blew the ship's exhaust into the view."
+
+    # Fitting
+    NOT_FINITE = "not_finite", "The fit window holds NaN or infinite counts."
+    NOT_POSITIVE = "not_positive", "The fit window holds zero or negative counts."
+    WRONG_LENGTH = "wrong_length", "The spectrum and its reference differ in their number of pixels."
+    IS_REFERENCE = "is_reference", "The spectrum is its own reference, so its columns are zero by definition."
+    NOT_CONVERGED = "not_converged", "Shift and stretch did not settle."
+    POOR_FIT = "poor_fit", "The residual is too large for a spectrum of the sky."
+    SPIKES_REMOVED = "spikes_removed", "Spikes or hot pixels were left out of the fit."
+    NO_REFERENCE = "no_reference", "There is no usable reference spectrum."
+
+    # Columns and sky classes
+    UNCALIBRATED = "uncalibrated", "The colour index or O4 self-calibration has not converged yet."
+    INCOMPLETE_SCAN = "incomplete_scan", "Too few elevations gave a usable spectrum."
+    NO_GEOMETRY = "no_geometry", "The elevation or the sun's position is unknown."
+    NO_H2O_WINDOW = "no_h2o_window", "No spectrometer covers the water vapour and O4 bands."
+    O4_TEST_FAILED = "o4_test_failed", "The geometric O4 column is more than 30 % off the true one."
+    OUTSIDE_TABLES = "outside_tables", "The scan lies outside the radiative-transfer tables."
+    UNSTEADY_SKY = "unsteady_sky", "The views disagree more than one sky allows."
+    LARGE_ERROR = "large_error", "The water vapour column's error is too large for it to count as good."
+    LOW_SUN = "low_sun", "The sun is too low for a sky class."
+    PROVISIONAL = "provisional", "The offset method has fewer than 20 sequences to go on."
+    ELEVATIONS_DISAGREE = "elevations_disagree", "Columns from different elevations do not agree."

@@ -1,0 +1,1 @@
+"""From one elevation scan to the water vapour column and the sky class."""

@@ -1,0 +1,1 @@
+"""The simulated devices as their drivers meet them: bytes, USB and C calls."""
