@@ -2,9 +2,9 @@
 
 import math
 from datetime import UTC, datetime
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, field_serializer
+from pydantic import BaseModel, Field, field_serializer
 
 from maxdoas.retrieval.flags import Flag
 
@@ -20,6 +20,11 @@ Quality: TypeAlias = Literal["good", "suspect", "bad"]
 
 _COLUMN = "molec/cm2"
 _COLUMN_UNITS = {"o4": "molec2/cm5", "liquid_water": "m", "ring": "1"}
+
+
+class Record(NamedTuple):
+    topic: str  # "spectrum" or "scan"
+    row: Row
 
 
 def quantity(meaning: str, unit: str = "", default: Any = None) -> Any:
@@ -45,7 +50,6 @@ class GasColumns(BaseModel):
 
 
 class Result(BaseModel):
-    model_config = ConfigDict(validate_default=False)
     topic: ClassVar[Literal["spectrum", "scan"]]
 
     id: str = quantity("Stable and unique within a station, so that repeats can be dropped", default="")
@@ -76,6 +80,9 @@ class Result(BaseModel):
             row |= {f"{gas}_{name}": value for name, value in columns.model_dump(exclude_unset=True).items()}
         row |= {name: row.pop(name) for name in ("flags", "software", "settings_id", "calibration_id")}
         return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+
+    def record(self) -> Record:
+        return Record(self.topic, self.row())
 
 
 class SpectrumResult(Result):
