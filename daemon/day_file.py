@@ -5,6 +5,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -153,6 +154,43 @@ class DayFile:
                 0
             ]
         )
+
+    def last_position(self, table: str) -> int:
+        return self.origin + int(self.db.execute(f"SELECT coalesce(max(row), 0) FROM {table}").fetchone()[0])
+
+    def check(self) -> None:
+        verdict = self.db.execute("PRAGMA quick_check(1)").fetchone()[0]
+        if verdict != "ok":
+            error = sqlite3.DatabaseError(" ".join(verdict.split()))
+            error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+            raise error
+
+    def shrink_to(self, limit_bytes: int) -> bool:
+        """Drop the oldest spectra, or with few of those left the oldest results. Says whether it had to."""
+        pages, free, size = (self._pragma(x) for x in ("page_count", "freelist_count", "page_size"))
+        if (pages - free) * size <= limit_bytes:
+            return False
+        table = (
+            "spectra" if self.db.execute("SELECT count(*) FROM spectra").fetchone()[0] > 100 else "results"
+        )
+        self.db.execute(f"DELETE FROM {table} WHERE row IN (SELECT row FROM {table} ORDER BY row LIMIT 20)")
+        return True
+
+    def save_copy(self, folder: Path) -> None:
+        path = self.name.path(folder)
+        partial = path.with_suffix(".tmp")
+        try:
+            partial.unlink(missing_ok=True)
+            with closing(sqlite3.connect(partial)) as copy:
+                self.db.backup(copy)
+            for suffix in ("-wal", "-shm"):  # left by an attempt to create the file on the full disk
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _pragma(self, name: str) -> int:
+        return int(self.db.execute(f"PRAGMA {name}").fetchone()[0])
 
     @property
     def origin(self) -> int:

@@ -1,0 +1,81 @@
+"""Connecting to a broker, for stations and subscribers alike."""
+
+import logging
+import os
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import aiomqtt
+
+from maxdoas.config.mqtt import BrokerSettings
+from maxdoas.formats.text import read_text
+from maxdoas.retrieval.errors import SettingsError
+
+TOPIC_ROOT = "maxdoas"
+
+# Failures reach the caller as MqttError; the library's own log would only repeat them.
+_silent = logging.Logger("mqtt", logging.CRITICAL + 1)
+
+
+def topic(station: str, leaf: str) -> str:
+    return f"{TOPIC_ROOT}/{station}/{leaf}"
+
+
+class Broker:
+    """Reads the password and the certificates at once, so that a mistake shows before anything starts."""
+
+    def __init__(self, settings: BrokerSettings, timeout_s: float = 15.0) -> None:
+        self.settings = settings
+        self._timeout_s = timeout_s
+        self._password = _read_password(settings)
+        self._tls = _tls_context(settings) if settings.tls else None
+
+    @asynccontextmanager
+    async def connect(self, **options: Any) -> AsyncIterator[aiomqtt.Client]:
+        """Raises aiomqtt.MqttError. Each attempt has a new client, since one that timed out is unusable."""
+        client = aiomqtt.Client(
+            self.settings.host,
+            self.settings.port,
+            username=self.settings.username,
+            password=self._password,
+            tls_context=self._tls,
+            timeout=self._timeout_s,
+            keepalive=30,
+            logger=_silent,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            **options,
+        )
+        try:
+            async with client:
+                yield client
+        finally:
+            # aiomqtt leaves the socket open when a frozen broker lets connecting or disconnecting time out.
+            client._client._sock_close()
+            if client._disconnected.done() and not client._disconnected.cancelled():
+                client._disconnected.exception()  # or asyncio logs it as never retrieved
+
+
+def _read_password(settings: BrokerSettings) -> str | None:
+    if settings.password_file is None:
+        return os.environ.get(settings.password_env)
+    if not settings.password_file.is_file():
+        raise SettingsError(f"mqtt.password_file: there is no file {settings.password_file}")
+    return read_text(settings.password_file).strip("\n")
+
+
+def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise SettingsError(f"mqtt.ca_file: cannot use {settings.ca_file}: {error.strerror}") from None
+    if settings.cert_file:
+        try:
+            # An empty password refuses an encrypted key, for which OpenSSL would wait at a prompt.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            files = f"{settings.cert_file} with {settings.key_file or 'no key_file'}"
+            raise SettingsError(f"mqtt.cert_file: cannot use {files}: {error.strerror}") from None
+    return context

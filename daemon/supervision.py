@@ -1,0 +1,96 @@
+"""Keeping devices connected and tasks running."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from typing import Generic, NoReturn, Protocol, TypeVar
+
+import structlog
+
+from maxdoas.daemon.health import Health
+from maxdoas.drivers.clock import Clock
+from maxdoas.drivers.interfaces import DeviceError
+
+Opened = TypeVar("Opened", covariant=True)
+
+FIRST_PAUSE_S = 1.0
+LONGEST_PAUSE_S = 120.0
+FAILURES_THAT_END_THE_PROCESS = 5
+FAILURE_MEMORY_S = 3600.0
+
+log = structlog.get_logger()
+
+
+class Device(Protocol[Opened]):
+    async def open(self) -> Opened: ...
+
+    async def close(self) -> None: ...
+
+
+class Connection(Generic[Opened]):
+    """Opens a device, and after a failure opens it again, with growing pauses."""
+
+    def __init__(self, name: str, device: Device[Opened], clock: Clock, health: Health) -> None:
+        self.name = name
+        self.ready = False
+        self.tried = asyncio.Event()
+        self.opened: Opened | None = None
+        self._device = device
+        self._clock = clock
+        self._health = health
+        self._failed = asyncio.Event()
+        self._pause_s = FIRST_PAUSE_S
+
+    async def run(self) -> NoReturn:
+        while True:
+            self._failed.clear()
+            try:
+                self.opened = await self._device.open()
+                self.ready = True
+                self.tried.set()
+                await self._failed.wait()
+            except DeviceError as error:
+                self._report(error)
+            finally:
+                self.ready = False
+                self.tried.set()
+                await self._device.close()
+            await self._clock.sleep(self._pause_s)
+            self._pause_s = min(2 * self._pause_s, LONGEST_PAUSE_S)
+
+    @contextmanager
+    def use(self) -> Iterator[None]:
+        """Swallows a DeviceError and reconnects. Only a use that works ends a fault: opening proves little."""
+        try:
+            yield
+        except DeviceError as error:
+            self.ready = False
+            self._report(error)
+            self._failed.set()
+        else:
+            self._pause_s = FIRST_PAUSE_S
+            self._health.clear(self.name)
+
+    def _report(self, error: DeviceError) -> None:
+        self._health.fail(self.name, str(error), error.mend)
+
+
+class TaskKeepsFailing(Exception):
+    pass
+
+
+async def keep_running(name: str, task: Callable[[], Awaitable[None]], clock: Clock, health: Health) -> None:
+    """Start a task again after a bug, but give up on one that keeps failing, so that systemd takes over."""
+    failures_s: deque[float] = deque(maxlen=FAILURES_THAT_END_THE_PROCESS)
+    while True:
+        try:
+            return await task()
+        except Exception as error:
+            log.exception("task failed", task=name)
+            health.fail(f"{name} task", repr(error))
+            failures_s.append(clock.monotonic())
+            if len(failures_s) == failures_s.maxlen and failures_s[-1] - failures_s[0] < FAILURE_MEMORY_S:
+                raise TaskKeepsFailing(f"the {name} task keeps failing: {error!r}") from error
+        await clock.sleep(FIRST_PAUSE_S * 2 ** len(failures_s))
+        health.clear(f"{name} task")
