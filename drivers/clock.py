@@ -1,12 +1,17 @@
 """Time, injected: UTC for stamps and a monotonic count for waiting."""
 
 import asyncio
+import contextvars
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import TypeVar
 
 T = TypeVar("T")
+
+# asyncio's own pool has as few as five threads, and each device can hold one for as long as it waits.
+_THREADS = ThreadPoolExecutor(max_workers=32, thread_name_prefix="maxdoas")
 
 
 class Clock:
@@ -23,4 +28,6 @@ class Clock:
 
     async def in_thread(self, work: Callable[[], T]) -> T:
         """Run blocking work off the event loop. A simulated clock stands still meanwhile."""
-        return await asyncio.to_thread(work)
+        return await asyncio.get_running_loop().run_in_executor(
+            _THREADS, contextvars.copy_context().run, work
+        )

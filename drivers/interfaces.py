@@ -55,8 +55,8 @@ class Spectrometer(Protocol):
 class Stepper(Protocol):
     async def open(self) -> None: ...
 
-    async def home(self) -> None:
-        """Find the home switch and call it step 0."""
+    async def home(self) -> int | None:
+        """Find the home switch and call it step 0. Returns the count that it replaced, if that is known."""
 
     async def move_to(self, steps: int) -> None:
         """End on arrival. Cancelling stops the motor."""

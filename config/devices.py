@@ -1,0 +1,274 @@
+"""The settings of a station's devices. The `driver` key of a table decides which other keys it takes."""
+
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from typing import Annotated, Any, ClassVar, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
+
+from maxdoas.config.section import Name, Section, SettingsPath
+
+
+def _host_and_port(address: str) -> str:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and parts.port:
+            return address
+    except ValueError:
+        pass
+    raise ValueError(f"{address!r} must be host:port, with a port from 1 to 65535")
+
+
+def _serial_port(port: str) -> str:
+    scheme, is_url, rest = port.partition("://")
+    if not port.strip() or (is_url and scheme not in ("socket", "rfc2217", "hwgrep")):
+        raise ValueError(
+            f"{port!r} must be a port such as /dev/ttyUSB0 or COM3, or start with socket://, rfc2217:// "
+            "or hwgrep://"
+        )
+    if scheme in ("socket", "rfc2217"):
+        _host_and_port(rest)
+    return port
+
+
+Address = Annotated[str, AfterValidator(_host_and_port)]
+Port = Annotated[str, AfterValidator(_serial_port)]
+Baud = Annotated[int, Field(ge=300, le=4_000_000)]
+
+
+class DriverSettings(Section):
+    """A table that is checked against the settings class of the driver that it names."""
+
+    entry_point_group: ClassVar[str]
+    driver: str
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_its_driver(
+        cls, table: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Any:
+        if cls not in _BUILT_IN or not isinstance(table, dict):
+            return validate(table)
+        return cls._settings_class(table.get("driver")).model_validate(table, context=info.context)
+
+    @classmethod
+    def _settings_class(cls, driver: object) -> type["DriverSettings"]:
+        built_in = {x.model_fields["driver"].default: x for x in _BUILT_IN[cls]}
+        if isinstance(driver, str) and driver in built_in:
+            return built_in[driver]
+        installed = {x.name: x for x in entry_points(group=cls.entry_point_group)}
+        if not isinstance(driver, str) or driver not in installed:
+            allowed = [*built_in, *sorted(installed)]
+            hint = "".join(f" (did you mean {x}?)" for x in get_close_matches(str(driver), allowed, 1))
+            cause = "the key driver is required" if driver is None else f"unknown driver {driver!r}{hint}"
+            raise ValueError(f"{cause}; allowed: {', '.join(allowed)}")
+        origin = f"driver {driver!r} ({installed[driver].value})"
+        try:
+            settings = installed[driver].load().Settings
+        except Exception as error:  # another package's import can raise anything
+            raise ValueError(f"{origin} cannot be loaded: {type(error).__name__}: {error}") from None
+        if not (isinstance(settings, type) and issubclass(settings, cls) and settings is not cls):
+            raise ValueError(f"{origin} needs a Settings class derived from {cls.__name__}")
+        return settings
+
+
+class CoolerSettings(DriverSettings):
+    entry_point_group = "maxdoas.coolers"
+    target_c: float
+    tolerance_c: float = Field(default=0.2, gt=0)
+    stable_for_s: float = Field(default=60.0, ge=0)
+    settle_timeout_s: float = Field(default=900.0, gt=0)
+    min_c: float = -30.0
+    max_c: float = 50.0
+
+    @model_validator(mode="after")
+    def _target_within_limits(self) -> Self:
+        if not self.min_c < self.target_c < self.max_c:
+            raise ValueError(f"target_c must lie between min_c ({self.min_c:g}) and max_c ({self.max_c:g})")
+        return self
+
+
+class BuiltInCoolerSettings(CoolerSettings):
+    driver: str = "built-in"
+
+
+class MeComSettings(CoolerSettings):
+    driver: str = "mecom"
+    port: Port
+    baud: Baud = 57600
+    address: int = Field(default=0, ge=0, le=254)
+    channel: int = Field(default=1, ge=1, le=255)
+
+
+class Tc3625Settings(CoolerSettings):
+    driver: str = "tc-36-25"
+    port: Port
+    baud: Baud = 9600
+
+
+class Tc720Settings(CoolerSettings):
+    driver: str = "tc-720"
+    port: Port
+    baud: Baud = 230400
+
+
+class SpectrometerSettings(DriverSettings):
+    entry_point_group = "maxdoas.spectrometers"
+    name: Name = "main"
+    saturation_counts: float | None = Field(default=None, gt=0)
+    stale_frames: int = Field(default=1, ge=0, le=100)
+    electrons_per_count: float | None = Field(default=None, gt=0)
+    windows: list[str] | None = None
+    reference: SettingsPath | None = None
+    cooler: CoolerSettings | None = None
+
+    @model_validator(mode="after")
+    def _built_in_cooler_needs_support(self) -> Self:
+        if isinstance(self.cooler, BuiltInCoolerSettings) and not isinstance(self, VendorLibrarySettings):
+            raise ValueError("cooler.driver can be built-in only with the drivers ocean-optics and avantes")
+        return self
+
+
+class VendorLibrarySettings(SpectrometerSettings):
+    serial_number: str | None = Field(default=None, min_length=1)
+    simulator: Address | None = None
+
+
+class OceanOpticsSettings(VendorLibrarySettings):
+    driver: str = "ocean-optics"
+    backend: Literal["pyseabreeze", "cseabreeze"] = "pyseabreeze"
+
+    @model_validator(mode="after")
+    def _simulator_needs_pyusb(self) -> Self:
+        if self.simulator and self.backend != "pyseabreeze":
+            raise ValueError("with simulator, backend must be pyseabreeze")
+        return self
+
+
+class AvantesSettings(VendorLibrarySettings):
+    driver: str = "avantes"
+    library: SettingsPath | None = None
+    write_stored_configuration: bool = False
+
+
+class AxisSettings(DriverSettings):
+    entry_point_group = "maxdoas.steppers"
+    steps_per_turn: int = Field(gt=0)
+    gear_ratio: float = Field(default=1.0, gt=0)
+    reversed: bool = False
+    zero_offset_deg: float = Field(default=0.0, ge=-360, le=360)
+    min_deg: float = Field(default=0.0, ge=-360, le=360)
+    max_deg: float = Field(default=90.0, ge=-360, le=360)
+    backlash_deg: float = Field(default=0.0, ge=0, le=20)
+    tolerance_deg: float = Field(default=0.1, gt=0)
+    travel_timeout_s: float = Field(default=60.0, gt=0)
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.min_deg >= self.max_deg:
+            raise ValueError(f"min_deg ({self.min_deg:g}) must be below max_deg ({self.max_deg:g})")
+        if abs(self.steps_per_deg) * 720 >= 2**31:
+            raise ValueError(f"steps_per_turn times gear_ratio must be below {2**30}")
+        return self
+
+    @property
+    def steps_per_deg(self) -> float:
+        return self.steps_per_turn * self.gear_ratio / (-360 if self.reversed else 360)
+
+    def allows(self, angle_deg: float) -> bool:
+        return self.min_deg <= angle_deg <= self.max_deg
+
+
+class TmclSettings(AxisSettings):
+    driver: str = "tmcl"
+    port: Port
+    baud: Baud = 9600
+    address: int = Field(default=1, ge=0, le=255)
+    motor: int = Field(default=0, ge=0, le=5)
+    # In the module's own units. What is left out keeps the value that the module has stored.
+    speed: int | None = Field(default=None, gt=0, lt=2**31)
+    acceleration: int | None = Field(default=None, gt=0, lt=2**31)
+    home_mode: int | None = Field(default=None, ge=1, le=255)
+    home_speed: int | None = Field(default=None, gt=0, lt=2**31)
+    switch_speed: int | None = Field(default=None, gt=0, lt=2**31)
+
+
+class TicSettings(AxisSettings):
+    driver: str = "tic"
+    port: Port
+    baud: Baud = 9600
+    address: int | None = Field(default=None, ge=0, le=127)
+    crc: bool = False
+    home_direction: Literal["reverse", "forward"] = "reverse"
+
+
+class PandoraSettings(AxisSettings):
+    driver: str = "pandora"
+    port: Port
+    baud: Baud = 9600
+    motor: Literal["zenith", "azimuth"] = "zenith"
+    steps_per_turn: int = Field(default=36000, gt=0)
+
+
+class TelescopeSettings(Section):
+    azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
+    park_elevation_deg: float | None = None
+    sun_avoidance_deg: float = Field(default=5.0, ge=0, le=90)
+    elevation: AxisSettings
+    azimuth: AxisSettings | None = None
+
+    @property
+    def park_deg(self) -> float:
+        """Unless told otherwise, look as far down as possible, away from rain and the morning sun."""
+        return self.elevation.min_deg if self.park_elevation_deg is None else self.park_elevation_deg
+
+    def reachable_azimuth_deg(self, azimuth_deg: float) -> float | None:
+        """The same direction as an angle within the azimuth axis's limits, if there is one."""
+        turns = (azimuth_deg + 360 * x for x in (0, -1, 1, -2, 2))
+        return next((x for x in turns if self.azimuth and self.azimuth.allows(x)), None)
+
+    @model_validator(mode="after")
+    def _views_within_limits(self) -> Self:
+        if not self.elevation.allows(self.park_deg):
+            raise ValueError(f"park_elevation_deg must lie within {_limits('elevation', self.elevation)}")
+        if self.azimuth and self.reachable_azimuth_deg(self.azimuth_deg) is None:
+            raise ValueError(f"azimuth_deg must lie within {_limits('azimuth', self.azimuth)}")
+        if self.azimuth and _motor(self.azimuth) == _motor(self.elevation):
+            raise ValueError(
+                "elevation and azimuth name the same motor; give one another port, address or motor"
+            )
+        return self
+
+
+def _limits(name: str, axis: AxisSettings) -> str:
+    return f"{name}.min_deg and {name}.max_deg ({axis.min_deg:g} to {axis.max_deg:g})"
+
+
+def _motor(axis: AxisSettings) -> object:
+    if isinstance(axis, TmclSettings | TicSettings | PandoraSettings):
+        return axis.model_dump(include={"port", "address", "motor"})
+    return id(axis)
+
+
+class GpsSettings(DriverSettings):
+    entry_point_group = "maxdoas.gps"
+
+
+class NmeaSettings(GpsSettings):
+    driver: str = "nmea"
+    port: Port
+    baud: Baud = 9600
+
+
+class GpsdSettings(GpsSettings):
+    driver: str = "gpsd"
+    address: Address = "127.0.0.1:2947"
+
+
+_BUILT_IN: dict[type[DriverSettings], tuple[type[DriverSettings], ...]] = {
+    SpectrometerSettings: (OceanOpticsSettings, AvantesSettings),
+    CoolerSettings: (BuiltInCoolerSettings, MeComSettings, Tc3625Settings, Tc720Settings),
+    AxisSettings: (TmclSettings, TicSettings, PandoraSettings),
+    GpsSettings: (NmeaSettings, GpsdSettings),
+}
