@@ -1,0 +1,80 @@
+"""The instrument's line shape, and convolution with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from maxdoas.retrieval.spectrum import FloatArray
+
+
+@dataclass(frozen=True)
+class Slit:
+    """An asymmetric super-Gaussian as QDOAS defines it, or a measured shape stretched to `fwhm_nm`.
+
+    Its centre of mass is at zero, so that a change of shape moves no wavelength.
+    """
+
+    fwhm_nm: float
+    exponent: float = 2.0  # 2 is a Gaussian; more has a flatter top
+    asymmetry: float = 0.0  # positive: wider towards long wavelengths
+    measured: tuple[tuple[float, float], ...] = ()  # (offset from the centre in FWHM, response)
+
+    @property
+    def reach_nm(self) -> float:
+        """Beyond this offset the response is negligible."""
+        if self.measured:
+            return self.fwhm_nm * max(-self.measured[0][0], self.measured[-1][0])
+        return float(self._width_nm * (1 + abs(self.asymmetry)) * 14 ** (1 / self.exponent))
+
+    @property
+    def _width_nm(self) -> float:
+        return float(self.fwhm_nm / 2 / math.log(2) ** (1 / self.exponent))
+
+    def response(self, offsets_nm: FloatArray) -> FloatArray:
+        """The image of a sharp line, at the pixels' wavelengths less the line's; not normalised."""
+        if self.measured:
+            offsets, response = np.transpose(self.measured)
+            return np.interp(offsets_nm / self.fwhm_nm, offsets, response, left=0, right=0)
+        centre = 2 * self.asymmetry * math.gamma(2 / self.exponent) / math.gamma(1 / self.exponent)
+        x = offsets_nm / self._width_nm + centre
+        shape: FloatArray = np.exp(-(np.abs(x / (1 + np.sign(x) * self.asymmetry)) ** self.exponent))
+        return shape
+
+
+def convolve(grid_nm: FloatArray, values: FloatArray, at_nm: FloatArray, slit: Slit) -> FloatArray:
+    """What pixels at `at_nm` see of `values`: one spectrum or rows of them, on an even, fine grid."""
+    step = (grid_nm[-1] - grid_nm[0]) / (grid_nm.size - 1)
+    half = math.ceil(slit.reach_nm / step)
+    kernel = slit.response(step * np.arange(-half, half + 1.0))
+    position = ((at_nm - grid_nm[0]) / step).clip(0, grid_nm.size - 1)
+    left = position.astype(np.intp)
+    needed = np.arange(left.min() - half, left.max() + half + 2)
+    size = _fast_size(needed.size)
+    product = np.fft.rfft(values.take(needed, axis=-1, mode="clip"), size) * np.fft.rfft(kernel, size)
+    smooth = np.fft.irfft(product, size)
+    index = left - needed[0] + half
+    weight = position - left
+    seen: FloatArray = (smooth[..., index] * (1 - weight) + smooth[..., index + 1] * weight) / kernel.sum()
+    return seen
+
+
+def convolve_varying(
+    grid_nm: FloatArray,
+    values: FloatArray,
+    at_nm: FloatArray,
+    nodes_nm: Sequence[float],
+    slits: Sequence[Slit],
+) -> FloatArray:
+    """The same with a slit that changes smoothly from node to node, and not beyond them."""
+    seen = np.zeros((*values.shape[:-1], at_nm.size))
+    for slit, unit in zip(slits, np.eye(len(slits)), strict=True):
+        weight = np.interp(at_nm, nodes_nm, unit)
+        if (near := np.flatnonzero(weight)).size:
+            seen[..., near] += weight[near] * convolve(grid_nm, values, at_nm[near], slit)
+    return seen
+
+
+def _fast_size(size: int) -> int:
+    return min(odd << max(0, math.ceil(math.log2(size / odd))) for odd in (1, 3, 5, 9, 15))
