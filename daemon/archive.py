@@ -90,10 +90,10 @@ class Archive:
     def start_of_newest_file(self) -> int:
         return self._file.origin
 
-    def remember(self, name: str, value: Any) -> None:
+    def remember(self, name: str, value: Any) -> bool:
         """Save state for the next start, unless it would speak of rows that are only in memory."""
         if self._in_memory:
-            return
+            return False
         path = self.folder / f"{name}.json"
         try:
             with path.with_suffix(".tmp").open("w", encoding="utf-8") as file:
@@ -103,8 +103,9 @@ class Archive:
             path.with_suffix(".tmp").replace(path)
         except OSError as error:
             self._health.warn(f"{name} state", f"cannot save {path}: {error.strerror}")
-        else:
-            self._health.clear(f"{name} state")
+            return False
+        self._health.clear(f"{name} state")
+        return True
 
     def recall(self, name: str) -> Any:
         """What `remember` saved, or None."""

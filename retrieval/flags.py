@@ -46,6 +46,6 @@ class Flag(StrEnum):
     OUTSIDE_TABLES = "outside_tables", "The scan lies outside the radiative-transfer tables."
     UNSTEADY_SKY = "unsteady_sky", "The views disagree more than one sky allows."
     LARGE_ERROR = "large_error", "The water vapour column's error is too large for it to count as good."
-    LOW_SUN = "low_sun", "The sun is too low for a sky class."
+    LOW_SUN = "low_sun", "The sun is too low for a sky class or the offset method."
     PROVISIONAL = "provisional", "The offset method has fewer than 20 sequences to go on."
     ELEVATIONS_DISAGREE = "elevations_disagree", "Columns from different elevations do not agree."

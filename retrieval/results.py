@@ -16,6 +16,7 @@ SkyClass: TypeAlias = Literal[
     "clear", "cloud_holes", "broken_clouds", "high_aerosol", "continuous_clouds", "unknown"
 ]
 Cloudiness: TypeAlias = Literal["clear", "thin", "thick"]
+SeaSurface: TypeAlias = Literal["clear_water", "white_caps", "mixed"]
 Quality: TypeAlias = Literal["good", "suspect", "bad"]
 
 _COLUMN = "molec/cm2"
@@ -101,6 +102,7 @@ class SpectrumResult(Result):
     coadds: int | None = quantity("Frames added", "1")
     peak_fraction: float | None = quantity("The brightest pixel as a fraction of full scale", "1")
     underwater_path_m: float | None = quantity("Light path in liquid water", "m")
+    sea_surface: SeaSurface | None = quantity("What a view of the water shows, by its colour")
 
 
 class ScanResult(Result):

@@ -12,6 +12,8 @@ from maxdoas.retrieval.flags import Flag
 
 FloatArray: TypeAlias = NDArray[np.float64]
 
+EARLIEST_CLOCK_YEAR = 2020  # a station's computer that believes in an earlier year has lost the time
+
 
 class Kind(StrEnum):
     SKY = "sky"

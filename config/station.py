@@ -1,0 +1,155 @@
+"""The schema of station.toml. `process` needs none of it; `run` needs what `check_runnable` asks for."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, SerializeAsAny, model_validator
+
+from maxdoas.config.devices import GpsSettings, SpectrometerSettings, TelescopeSettings
+from maxdoas.config.mqtt import MqttSettings
+from maxdoas.config.section import Name, Section, SettingsPath
+from maxdoas.config.sequence import DarkSettings, Elevation, ExposureSettings, SequenceSettings
+from maxdoas.retrieval.errors import SettingsError
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+Altitude = Annotated[float, Field(ge=-500, le=9000)]
+Bearing = Annotated[float, Field(ge=-360, le=360)]
+
+
+class IdentitySettings(Section):
+    name: Name = "station"
+    platform: Literal["fixed", "car", "ship"] = "fixed"
+    exhaust_sector_deg: tuple[Bearing, Bearing] | None = None
+
+
+class SiteSettings(Section):
+    latitude_deg: Latitude
+    longitude_deg: Longitude
+    altitude_m: Altitude = 0.0
+
+
+class OffsetMethodSettings(Section):
+    gases: list[str] = Field(default=["no2"], min_length=1)
+    order: int = Field(default=2, ge=0, le=4)
+    remove_plumes: bool = True
+    air_mass_factors: list[tuple[Elevation, Annotated[float, Field(gt=0)]]] = Field(default=[])
+
+
+class ProductSettings(Section):
+    windows: list[str] | None = None  # for spectrometers that name none; None takes what the range covers
+    low_elevation_deg: float = Field(default=20.0, gt=0, le=90)
+    high_elevation_deg: float = Field(default=70.0, gt=0, le=90)
+    colour_pair_nm: tuple[int, int] | None = None
+    offset_method: OffsetMethodSettings | None = None
+
+    @model_validator(mode="after")
+    def _low_below_high(self) -> Self:
+        if self.low_elevation_deg >= self.high_elevation_deg:
+            raise ValueError(
+                f"low_elevation_deg must be below high_elevation_deg ({self.high_elevation_deg:g})"
+            )
+        return self
+
+
+class WeatherReading(Section):
+    temperature_c: float | None = Field(default=None, ge=-90, le=60)
+    humidity_percent: float | None = Field(default=None, ge=0, le=100)
+    pressure_hpa: float | None = Field(default=None, ge=300, le=1100)
+    wind_speed_m_s: float | None = Field(default=None, ge=0, le=150)
+    wind_from_deg: float | None = Field(default=None, ge=0, le=360)
+
+
+class WeatherSettings(WeatherReading):
+    file: SettingsPath | None = None
+
+
+class ArchiveSettings(Section):
+    folder: SettingsPath = Field(default=Path("data"), validate_default=True)
+    warn_free_mb: float = Field(default=500.0, ge=0)
+    keep_raw_days: int | None = Field(default=None, ge=1)
+
+
+class WebSettings(Section):
+    enabled: bool = True
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8080, ge=0, le=65535)
+    tiles: str | None = Field(default=None, pattern=r"^https?://[^\s;,'\"]+$")
+
+
+class InputSettings(Section):
+    """What files leave open. The commands have an option of the same name for each."""
+
+    wavelengths: SettingsPath | None = None
+    dark: SettingsPath | None = None
+    offset: SettingsPath | None = None
+    time_zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    counts: Literal["mean", "sum"] | None = None
+    elevation: Elevation | None = None
+    azimuth: Bearing | None = None
+
+
+class ReplaySettings(Section):
+    files: list[SettingsPath] = Field(min_length=1)
+    reference: SettingsPath | None = None
+    interval_s: float = Field(default=0.0, ge=0, le=3600)
+
+
+class StationSettings(Section):
+    station: IdentitySettings = IdentitySettings()
+    site: SiteSettings | None = None
+    sequence: SequenceSettings = SequenceSettings()
+    exposure: ExposureSettings = ExposureSettings()
+    darks: DarkSettings = DarkSettings()
+    spectrometers: list[SerializeAsAny[SpectrometerSettings]] = Field(default=[])
+    telescope: TelescopeSettings | None = None
+    gps: SerializeAsAny[GpsSettings] | None = None
+    products: ProductSettings = ProductSettings()
+    weather: WeatherSettings = WeatherSettings()
+    archive: ArchiveSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]
+    mqtt: MqttSettings | None = None
+    web: WebSettings = WebSettings()
+    input: InputSettings = InputSettings()
+    replay: ReplaySettings | None = None
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        for name, count in Counter(x.name for x in self.spectrometers).items():
+            if count > 1:
+                raise ValueError(f"spectrometers.name: {name!r} stands {count} times; each needs its own")
+        if self.replay and self.spectrometers:
+            raise ValueError("replay: give either [replay] or [[spectrometers]], not both")
+        if self.telescope:
+            try:
+                for view in self.sequence.views:
+                    view.check_reachable(self.telescope)
+            except ValueError as error:
+                raise ValueError(f"sequence.views: {error}") from None
+        if self.darks.when == "pointing_down" and not (self.telescope and self.telescope.park_deg < 0):
+            raise ValueError(
+                "darks.when: pointing_down needs a telescope whose park_elevation_deg is below 0"
+            )
+        return self
+
+    @property
+    def moving(self) -> bool:
+        return self.station.platform != "fixed"
+
+    def check_runnable(self, path: Path) -> None:
+        if self.replay:
+            return
+        one_direction = len({(x.elevation_deg, x.azimuth_deg) for x in self.sequence.views}) == 1
+        needs = {
+            "spectrometers: at least one [[spectrometers]] table, or [replay], is required": self.spectrometers,
+            "site: a fixed station needs [site] with latitude_deg and longitude_deg": self.site
+            or self.moving,
+            f"gps: a {self.station.platform} needs a [gps] table": self.gps or not self.moving,
+            "telescope: required, unless sequence.views holds just the one direction that the optics face": (
+                self.telescope or one_direction
+            ),
+        }
+        if missing := [f"{path}: {message}" for message, met in needs.items() if not met]:
+            raise SettingsError("\n".join(missing))
