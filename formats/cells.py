@@ -1,0 +1,131 @@
+"""Cells of a line, and the numbers in them."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from maxdoas.formats.errors import FormatError, quoted
+from maxdoas.formats.limits import MAX_COLUMNS
+from maxdoas.formats.options import DecimalMark, ReadOptions
+
+SPACES = " "  # as a delimiter: any run of white space
+COMMENT_MARKS = ("#", ";", "*", "%", "!", "//")
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "na",
+    "n/a",
+    "#n/a",
+    "#nv",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "?????",
+    "1.#qnan",
+    "-1.#ind",
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.A)
+_NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,'’\s]*([eEdD][+-]?\d+)?")
+_GROUPED = {
+    "point": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),
+    "comma": re.compile(r"[+-]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?"),
+}
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        cells = [x.strip('"') for x in re.findall(r'"[^"]*"|[^ \t]+', line)] if '"' in line else line.split()
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise FormatError(f"cannot be split into cells: {error}") from None
+    else:
+        cells = line.split(delimiter)
+    if len(cells) > MAX_COLUMNS:
+        raise FormatError(f"has more than {MAX_COLUMNS:,} columns")
+    return [x.strip() for x in cells]
+
+
+def without_empty_end(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def unwrapped(line: str) -> str:
+    """A line of text without the quotes and empty cells that a spreadsheet gives it."""
+    line = line.strip().rstrip(",;\t ")
+    if '"' in line:
+        line = re.sub(r'([,;\t]"")+$', "", line)
+        if line.startswith('"'):
+            line = line.replace('"', "")
+    return line
+
+
+def folded(text: str) -> str:
+    """Lower case, no accents, single spaces: the form in which names are compared."""
+    if not text.isascii():
+        text = "".join(x for x in unicodedata.normalize("NFKD", text) if not unicodedata.combining(x))
+    return " ".join(text.lower().split())
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def parse_number(cell: str, decimal: DecimalMark) -> float:
+    """NaN for a missing value. A mark that cannot be a thousands separator is the decimal one."""
+    if is_missing(cell):
+        return math.nan
+    plain = re.sub(r"[^\d+-]", "", cell.partition("." if decimal == "point" else ",")[0])
+    if grouped := _GROUPED[decimal].fullmatch(cell):
+        return float(plain + (grouped[2] or "").replace(",", "."))
+    plain = cell.replace(",", ".")
+    if _NUMBER.fullmatch(plain):
+        return float(plain.lower().replace("d", "e"))
+    if cell.lower().lstrip("+-") in ("inf", "infinity"):
+        return math.nan
+    raise FormatError(f"{quoted(cell)} is not a number")
+
+
+def lone_number(text: str) -> float | None:
+    """The number that a header's value starts with, if it does."""
+    match = re.match(r"[\s\"]*([+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?)", text, re.A)
+    number = float(match[1].replace(",", ".")) if match else math.nan
+    return number if math.isfinite(number) else None
+
+
+def settle_decimal(cells: Iterable[str], delimiter: str, path: Path, options: ReadOptions) -> DecimalMark:
+    """The first cell that can be read only one way decides: 1,234 can be read in two."""
+    with_comma, with_point = "", ""
+    for cell in cells:
+        if not looks_numeric(cell):
+            continue
+        comma, point = cell.rfind(","), cell.rfind(".")
+        if comma > point:
+            if not _GROUPED["point"].fullmatch(cell):
+                return "comma"
+            with_comma = cell
+        elif point > comma:
+            if comma >= 0 or (cell.count(".") == 1 and not _GROUPED["comma"].fullmatch(cell)):
+                return "point"
+            with_point = cell
+    if options.decimal or not with_comma:
+        return options.decimal or "point"
+    chosen: DecimalMark = "comma" if delimiter == ";" or (delimiter != "," and not with_point) else "point"
+    options.warn(
+        "decimal",
+        f"{path}: taking {quoted(with_comma)} as {parse_number(with_comma, chosen):g}. "
+        "Settle it with --decimal point or comma.",
+    )
+    return chosen

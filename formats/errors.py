@@ -1,0 +1,40 @@
+"""Parsers say what is wrong and where; the file's name is added in one place."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from maxdoas.retrieval.errors import InputError
+
+
+class FormatError(Exception):
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+class OtherContentError(InputError):
+    """The file is not broken, but holds something other than what was asked for."""
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise InputError(f"{path}{f', line {error.line}' if error.line else ''}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+
+
+@contextmanager
+def at_line(line: int) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        error.line = error.line or line
+        raise
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:37] + "...")
