@@ -40,11 +40,16 @@ class Section(BaseModel):
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return (folder / path.expanduser()).absolute()
+
+
+def _window_beside_the_file(name: str, info: ValidationInfo) -> str:
+    return str(_beside_the_file(Path(name), info)) if name.lower().endswith(".toml") else name
 
 
 # A relative path starts at the settings file, not at the working directory.
 SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
+WindowName = Annotated[str, AfterValidator(_window_beside_the_file)]  # built in, or a TOML file
 # Safe as an MQTT topic level and as part of a file name.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
 

@@ -4,11 +4,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, SerializeAsAny, model_validator
+from pydantic import Field, model_validator
 
 from maxdoas.config.devices import GpsSettings, SpectrometerSettings, TelescopeSettings
 from maxdoas.config.mqtt import MqttSettings
-from maxdoas.config.section import Name, Section, SettingsPath
+from maxdoas.config.section import Name, Section, SettingsPath, WindowName
 from maxdoas.config.sequence import DarkSettings, Elevation, ExposureSettings, SequenceSettings
 from maxdoas.retrieval.errors import SettingsError
 
@@ -38,7 +38,9 @@ class OffsetMethodSettings(Section):
 
 
 class ProductSettings(Section):
-    windows: list[str] | None = None  # for spectrometers that name none; None takes what the range covers
+    windows: list[WindowName] | None = (
+        None  # for spectrometers that name none; None takes what the range covers
+    )
     low_elevation_deg: float = Field(default=20.0, gt=0, le=90)
     high_elevation_deg: float = Field(default=70.0, gt=0, le=90)
     colour_pair_nm: tuple[int, int] | None = None
@@ -104,9 +106,9 @@ class StationSettings(Section):
     sequence: SequenceSettings = SequenceSettings()
     exposure: ExposureSettings = ExposureSettings()
     darks: DarkSettings = DarkSettings()
-    spectrometers: list[SerializeAsAny[SpectrometerSettings]] = Field(default=[])
+    spectrometers: list[SpectrometerSettings] = Field(default=[])
     telescope: TelescopeSettings | None = None
-    gps: SerializeAsAny[GpsSettings] | None = None
+    gps: GpsSettings | None = None
     products: ProductSettings = ProductSettings()
     weather: WeatherSettings = WeatherSettings()
     archive: ArchiveSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]

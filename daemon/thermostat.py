@@ -66,7 +66,10 @@ class Thermostat:
                 self._source, f"{danger}; the cooler is switched off", "check its sensor and fan"
             )
             await self._cooler.switch_off()
-        elif not self._holding and (self._alarm_s is None or now_s - self._alarm_s >= REST_AFTER_ALARM_S):
+        elif self._holding and self._within:
+            return
+        elif self._alarm_s is None or now_s - self._alarm_s >= REST_AFTER_ALARM_S:
+            # Also when off target, since a controller that lost power may have forgotten it.
             await self._cooler.hold(self.settings.target_c)
             self._holding = True
 

@@ -100,7 +100,9 @@ class SpectrumResult(Result):
     heading: float | None = quantity("The platform's heading, clockwise from north", "degree")
     exposure_s: float | None = quantity("Exposure of one frame", "s")
     coadds: int | None = quantity("Frames added", "1")
-    peak_fraction: float | None = quantity("The brightest pixel as a fraction of full scale", "1")
+    peak_fraction: float | None = quantity(
+        "The brightest pixel, less the dark, as a fraction of full scale", "1"
+    )
     underwater_path_m: float | None = quantity("Light path in liquid water", "m")
     sea_surface: SeaSurface | None = quantity("What a view of the water shows, by its colour")
 

@@ -1,0 +1,116 @@
+"""From a settings file to what the pipeline needs, reading the files that it names."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from maxdoas.config.section import parse_toml
+from maxdoas.config.station import OffsetMethodSettings, StationSettings
+from maxdoas.daemon.windows import load_window
+from maxdoas.formats.options import ReadOptions
+from maxdoas.formats.read import read_spectrum
+from maxdoas.formats.text import read_text
+from maxdoas.retrieval.channel import ChannelSettings
+from maxdoas.retrieval.detector import Background
+from maxdoas.retrieval.errors import InputError, SettingsError
+from maxdoas.retrieval.fit_stage import FitSettings
+from maxdoas.retrieval.mobile import OffsetSettings
+from maxdoas.retrieval.pipeline import PipelineSettings
+from maxdoas.retrieval.product_stage import ProductSettings
+from maxdoas.retrieval.sky.analyser import SkySettings
+
+# In order of preference, for a spectrometer that covers two windows for one gas.
+AUTOMATIC_WINDOWS = ("h2o-red", "o4-yellow", "no2-vis", "o4-uv", "no2-mobile")
+
+
+def load_settings(path: Path) -> StationSettings:
+    with settings_errors(""):
+        return parse_toml(StationSettings, read_text(path), path)
+
+
+def settings_json(settings: StationSettings) -> dict[str, Any]:
+    """As the archive keeps them. They hold no password."""
+    return settings.model_dump(mode="json", serialize_as_any=True)
+
+
+def read_options(settings: StationSettings) -> ReadOptions:
+    site = settings.site
+    place = site and {
+        "latitude": site.latitude_deg,
+        "longitude": site.longitude_deg,
+        "altitude_m": site.altitude_m,
+    }
+    return ReadOptions(**settings.input.model_dump(), **(place if place and not settings.moving else {}))
+
+
+def pipeline_settings(settings: StationSettings, options: ReadOptions) -> PipelineSettings:
+    products = settings.products
+    with settings_errors("products.windows"):
+        default = _channel(products.windows, settings.replay and settings.replay.reference, options)
+    channels = {}
+    for index, x in enumerate(settings.spectrometers, start=1):
+        with settings_errors(f"spectrometers[{index}]"):
+            windows = products.windows if x.windows is None else x.windows
+            channels[x.name] = _channel(windows, x.reference, options, x.name)
+    gases = {gas for x in channels.values() or [default] for window in x.windows for gas in window.targets}
+    offset = products.offset_method or (
+        OffsetMethodSettings() if settings.station.platform == "car" else None
+    )
+    asked = {"sequence.target_errors": settings.sequence.target_errors}
+    for key, named in (
+        asked
+        | {"products.offset_method.gases": products.offset_method.gases if products.offset_method else ()}
+    ).items():
+        if unknown := set(named) - gases:
+            raise SettingsError(f"{key}: no window gives {min(unknown)}; allowed: {', '.join(sorted(gases))}")
+    with settings_errors("products.colour_pair_nm"):
+        sky = SkySettings(products.low_elevation_deg, products.high_elevation_deg, products.colour_pair_nm)
+    return PipelineSettings(
+        FitSettings(default, channels, settings.moving, settings.station.exhaust_sector_deg),
+        ProductSettings(
+            station=settings.station.name,
+            software=version("maxdoas"),
+            settings_id=hashlib.sha256(json.dumps(settings_json(settings)).encode()).hexdigest()[:8],
+            sky=sky,
+            offset_method=offset
+            and OffsetSettings(
+                gases=tuple(offset.gases),
+                order=offset.order,
+                remove_plumes=offset.remove_plumes,
+                air_mass_factors=dict(offset.air_mass_factors),
+            ),
+        ),
+    )
+
+
+@contextmanager
+def settings_errors(where: object) -> Iterator[None]:
+    """Whatever fails while reading settings, or a file that they name, is the settings' fault."""
+    prefix = f"{where}: " if where else ""
+    try:
+        yield
+    except InputError as error:
+        raise SettingsError(f"{prefix}{error}") from None
+    except OSError as error:
+        raise SettingsError(f"{prefix}{error.filename}: {error.strerror}") from None
+
+
+def _channel(
+    names: list[str] | None, reference_path: Path | None, options: ReadOptions, name: str = "main"
+) -> ChannelSettings:
+    windows = tuple(load_window(x) for x in (AUTOMATIC_WINDOWS if names is None else names))
+    targets = [gas for window in windows for gas in window.targets]
+    if names is not None and (twice := [gas for gas in targets if targets.count(gas) > 1]):
+        raise SettingsError(f"two windows give {twice[0]}; drop one, or narrow its targets")
+    reference = None
+    if reference_path:
+        offset, dark = (x and read_spectrum(x, options) for x in (options.offset, options.dark))
+        reference = replace(
+            Background(offset, dark).correct(read_spectrum(reference_path, options)), channel=name
+        )
+    return ChannelSettings(windows, only_covered=names is None, reference=reference)

@@ -1,0 +1,130 @@
+"""What the pipeline remembers about one spectrometer, and when it takes a new reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from maxdoas.retrieval.detector import Background
+from maxdoas.retrieval.doas.window import Window
+from maxdoas.retrieval.flags import Flag
+from maxdoas.retrieval.reference import Reference, best_candidate, merit
+from maxdoas.retrieval.spectrum import Spectrum
+from maxdoas.retrieval.spectrum_codec import from_json, to_json
+
+CALIBRATE_EVERY = timedelta(hours=20)  # daily, without sliding later each day
+RETRY_AFTER = timedelta(minutes=15)
+
+
+@dataclass(frozen=True)
+class ChannelSettings:
+    windows: tuple[Window, ...]
+    only_covered: bool = False  # take, in order, those that the spectrometer covers and that add a gas
+    reference: Spectrum | None = None  # the user's own, never replaced
+
+    def windows_for(self, spectrum: Spectrum) -> list[Window]:
+        chosen: list[Window] = []
+        for window in self.windows:
+            adds_a_gas = not any(set(window.targets) & set(x.targets) for x in chosen)
+            if not self.only_covered or (adds_a_gas and window.covered_by(spectrum.wavelengths_nm)):
+                chosen.append(window)
+        return chosen
+
+
+class Channel:
+    def __init__(
+        self, settings: ChannelSettings, *, any_sun: bool, state: dict[str, Any] | None = None
+    ) -> None:
+        saved = state or {}
+        spectra = {name: from_json(x) for name, x in saved.get("spectra", {}).items()}
+        self.settings = settings
+        self.background = Background(spectra.get("offset"), spectra.get("dark"))
+        self.last_zenith = spectra.get("last_zenith")
+        self.starts: dict[str, tuple[float, float]] = {
+            k: (v[0], v[1]) for k, v in saved.get("starts", {}).items()
+        }
+        self.drift: dict[str, float] = saved.get("drift", {})
+        self.problem = ""
+        self.reference: Reference | None = None
+        self._any_sun = any_sun
+        self._candidate = spectra.get("candidate")
+        self._misfit: bool = saved.get("misfit", False)
+        self._calibrated = datetime.fromisoformat(saved["calibrated"]) if saved.get("calibrated") else None
+        if saved.get("reference"):
+            windows = settings.windows_for(from_json(saved["reference"]["spectrum"]))
+            self._adopt(Reference.restore(saved["reference"], windows))
+        if settings.reference:
+            self._adopt_given(settings.reference)
+
+    def state(self) -> dict[str, Any]:
+        spectra = {
+            "offset": self.background.offset,
+            "dark": self.background.dark,
+            "last_zenith": self.last_zenith,
+            "candidate": self._candidate,
+        }
+        return {
+            "spectra": {name: to_json(x) for name, x in spectra.items() if x},
+            "reference": self.reference and self.reference.state,
+            "starts": dict(self.starts),
+            "drift": self.drift,
+            "misfit": self._misfit,
+            "calibrated": self._calibrated and self._calibrated.isoformat(),
+        }
+
+    def add_dark(self, spectrum: Spectrum) -> None:
+        self.background = self.background.updated(spectrum)
+        old = self.reference
+        if old and Flag.NO_DARK in old.spectrum.flags and self.background.offset and self.background.dark:
+            # The same light, now corrected, so its link to earlier references holds.
+            new = self.prepare(self.background.correct(old.spectrum))
+            self._adopt(Reference(new.spectrum, new.windows, new.problems, old.link, old.chain))
+
+    def prepare(self, spectrum: Spectrum) -> Reference:
+        return Reference.prepare(spectrum, self.settings.windows_for(spectrum))
+
+    def take_first_reference(self, scan: Sequence[Spectrum]) -> None:
+        if candidate := best_candidate(scan):
+            self._calibrated = candidate.time
+            self._adopt(self.prepare(candidate))
+
+    def consider(self, spectrum: Spectrum, *, misfit: bool) -> None:
+        """Keep the best spectrum of the scan for `review`."""
+        if best_candidate([x for x in (self._candidate, spectrum) if x]) is spectrum:
+            self._candidate, self._misfit = spectrum, misfit
+
+    def review(self) -> None:
+        """After a scan: calibrate again if that is due, and take the new reference if it is needed."""
+        candidate, self._candidate = self._candidate, None
+        if not (self.reference and candidate and candidate.time):
+            return
+        new_merit = merit(candidate, any_sun=self._any_sun)
+        old_merit = merit(self.reference.spectrum, any_sun=self._any_sun)
+        better = new_merit > old_merit and not self.settings.reference
+        waited = abs(candidate.time - self._calibrated) if self._calibrated else CALIBRATE_EVERY
+        in_trouble = (self._misfit or bool(self.reference.problems)) and new_merit[0] and new_merit[2]
+        daily = new_merit >= old_merit and waited >= CALIBRATE_EVERY
+        if not (better or daily or (in_trouble and waited >= RETRY_AFTER)):
+            return
+        self._calibrated = candidate.time
+        newer = self.prepare(candidate)
+        if drift := self.reference.drift(newer):
+            self.drift = dict(zip(("fwhm_nm", "fwhm_drift_nm", "wavelength_drift_nm"), drift[0], strict=True))
+        usable = newer.windows and (len(newer.windows) >= len(self.reference.windows) or not newer.problems)
+        if usable and not self.settings.reference and (better or self.reference.outdated_by(newer)):
+            self._adopt(self.reference.succeeded_by(newer))
+
+    def _adopt_given(self, spectrum: Spectrum) -> None:
+        old = self.reference
+        if old is None or old.spectrum.counts.tobytes() != spectrum.counts.tobytes():
+            self._adopt(old.succeeded_by(self.prepare(spectrum)) if old else self.prepare(spectrum))
+
+    def _adopt(self, reference: Reference) -> None:
+        self.problem = "; ".join(reference.problems)
+        if not reference.windows:
+            self.problem = self.problem or "the wavelengths cover none of the built-in fit windows"
+        else:
+            if self.reference:
+                self.starts = {}
+            self.reference = reference
+            self.drift = self.drift or {"fwhm_nm": reference.windows[0].calibration.fwhm_nm}
