@@ -5,7 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from maxdoas.formats import cells
-from maxdoas.formats.errors import FormatError, OtherContentError, at_line
+from maxdoas.formats.errors import FormatError, at_line
 from maxdoas.formats.numbers import parse_block, split_header
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.record import Facts, build, check_pixels, grid_of, is_pixel_index, kind_in_name
@@ -131,7 +131,7 @@ def _counts(columns: FloatArray, header: list[str], path: Path, options: ReadOpt
 def read(text: str, path: Path, options: ReadOptions) -> Spectrum:
     header, block = split_header(text)
     if block is None and dialect(text) == "columns":
-        raise OtherContentError(f"{path}: holds no spectrum" if text.strip() else f"{path}: is empty")
+        raise FormatError("has no columns of numbers, so it is no spectrum" if text.strip() else "is empty")
     if block is None:
         raise FormatError("ends before its first pixel", len(header))
     columns = parse_block(block, path, options).T

@@ -13,10 +13,6 @@ class FormatError(Exception):
         self.line = line
 
 
-class OtherContentError(InputError):
-    """The file is not broken, but holds something other than what was asked for."""
-
-
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     try:

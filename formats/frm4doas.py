@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from maxdoas.formats.errors import FormatError, OtherContentError
+from maxdoas.formats.errors import FormatError
 from maxdoas.formats.limits import MAX_RECORDS
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.record import Facts, Grid, build, check_pixels, grid_of
@@ -56,12 +56,10 @@ def _variable(dataset: Any, name: str) -> Any:
     return variable
 
 
-def _radiance(dataset: Any, path: Path) -> Any:
+def _radiance(dataset: Any) -> Any:
     radiance = _variable(dataset, OBSERVATIONS + "radiance")
     if radiance is None:
-        raise OtherContentError(
-            f"{path}: netCDF, but not FRM4DOAS level 1: it has no /{OBSERVATIONS}radiance"
-        )
+        raise FormatError(f"is netCDF, but not FRM4DOAS level 1: it has no /{OBSERVATIONS}radiance")
     if radiance.ndim != 2:
         raise FormatError(f"radiance has {radiance.ndim} dimensions instead of records and pixels")
     if radiance.shape[0] > MAX_RECORDS:
@@ -130,12 +128,12 @@ def _grids(dataset: Any, shape: tuple[int, int], rows: slice) -> list[Grid | Non
 
 def count(path: Path) -> int:
     with _opened(path) as dataset:
-        return int(_radiance(dataset, path).shape[0])
+        return int(_radiance(dataset).shape[0])
 
 
 def read(path: Path, options: ReadOptions, first: int, stop: int | None) -> Iterator[Spectrum]:
     with _opened(path) as dataset:
-        radiance = _radiance(dataset, path)
+        radiance = _radiance(dataset)
         radiance.set_always_mask(False)
         records, pixels = radiance.shape
         stop = records if stop is None else min(stop, records)
@@ -163,4 +161,4 @@ def read(path: Path, options: ReadOptions, first: int, stop: int | None) -> Iter
                 if kind == ZENITH and (facts.elevation is None or np.isnan(facts.elevation)):
                     facts.elevation = 90
                 # A copy, so that keeping one spectrum does not keep the whole block.
-                yield build(counts[row].copy(), grids[row], facts, path, options, start + row)
+                yield build(counts[row].copy(), grids[row], facts, path, options)

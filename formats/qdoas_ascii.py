@@ -172,6 +172,6 @@ def read(
         check_pixels(found, record.pixels.first_line)
         pixels = found
         grid = grid_of(columns[0], record.pixels) if len(columns) > 1 else None
-        yield build(columns[1 if grid else 0], grid, _facts(record, order), path, options, number)
+        yield build(columns[1 if grid else 0], grid, _facts(record, order), path, options)
     if number + 1 < (records or 1):
         raise FormatError(f"ends after {number + 1} of its {records or 1:.0f} records")

@@ -9,6 +9,7 @@ from maxdoas.formats.errors import naming
 from maxdoas.formats.limits import MAX_SPECTRUM_CHARACTERS
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.text import joined, read_blocks, read_start
+from maxdoas.formats.times import Stamp
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import Spectrum
 
@@ -62,3 +63,14 @@ def read_spectrum(path: Path, options: ReadOptions) -> Spectrum:
     if len(spectra) != 1:
         raise InputError(f"{path}: holds {count_records(path)} spectra where one is needed")
     return spectra[0]
+
+
+def written_date(path: Path) -> Stamp | None:
+    """The date of a text file with one spectrum, before its order is settled."""
+    kind = spectrum_format(path)
+    if kind in ("frm4doas", "qdoas-ascii"):
+        return None
+    with naming(path):
+        return (std if kind == "std" else columns).stamp_of(
+            joined(read_blocks(path), MAX_SPECTRUM_CHARACTERS)
+        )

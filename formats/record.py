@@ -122,12 +122,10 @@ def _or(value: float | None, options: ReadOptions, name: str) -> float | None:
     return getattr(options, name) if known is None else known
 
 
-def build(
-    counts: FloatArray, grid: Grid | None, facts: Facts, path: Path, options: ReadOptions, number: int = 0
-) -> Spectrum:
+def build(counts: FloatArray, grid: Grid | None, facts: Facts, path: Path, options: ReadOptions) -> Spectrum:
     if grid and grid.descending:
         counts = counts[::-1]
-    if options.wavelengths:
+    if options.wavelengths and len(counts):
         given = read_grid(options.wavelengths, options)
         if len(given.wavelengths_nm) != len(counts):
             raise FormatError(
@@ -162,5 +160,4 @@ def build(
         longitude_deg=None if longitude is None else math.remainder(longitude, 360),
         altitude_m=_or(facts.altitude_m, options, "altitude_m"),
         detector_temperature_c=_within(facts.detector_temperature_c, -150, 150),
-        number=number,
     )

@@ -102,11 +102,13 @@ def _exposure_and_summing(parts: _Parts, path: Path, options: ReadOptions) -> tu
     method = parts.keys.get("integrationmethod", "").lower()
     if method in ("average", "sum"):
         summed = method == "sum"
-    elif exposure_ms and int_time:
-        summed = not math.isclose(int_time, exposure_ms, rel_tol=0.01)
-    else:
+    elif exposure_ms and int_time and not math.isclose(int_time, exposure_ms, rel_tol=0.01):
         summed = True
-        if coadds > 1 and not options.counts:
+    elif exposure_ms and int_time and abs(coadds - 1000) > 20:  # 1000 frames in s equal one in ms
+        summed = False
+    else:
+        summed = not parts.keys.keys() & {"fithigh", "gpsstatus"}
+        if summed and coadds > 1 and not options.counts:
             options.warn(
                 "counts",
                 f"{path}: does not say whether its counts and INT_TIME are of one frame or of all {coadds:.0f}; "

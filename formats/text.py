@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from maxdoas.formats.errors import FormatError, OtherContentError, naming
+from maxdoas.formats.errors import FormatError, naming
 from maxdoas.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_CHARACTERS
 
 _BLOCK_BYTES = 1 << 18
@@ -52,11 +52,11 @@ def _decoded(path: Path) -> Iterator[str]:
         data = file.read(_BLOCK_BYTES)
         for signature, what in _NOT_TEXT.items():
             if data.startswith(signature):
-                raise OtherContentError(f"{path}: this is {what}")
+                raise FormatError(f"is {what}")
         decoder = _decoder(data)
         text = decoder.decode(data)
         if len(_CONTROL.findall(text, 0, 512)) > 4 or data.startswith(bytes(64)):
-            raise OtherContentError(f"{path}: not a text file")
+            raise FormatError("is not a text file")
         while data := file.read(_BLOCK_BYTES):
             # A final "\r" may be the first half of a line end.
             whole = text.removesuffix("\r")
