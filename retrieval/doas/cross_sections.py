@@ -1,8 +1,67 @@
-"""Cross sections on the fine grid."""
+"""Cross sections and the other fitted spectra, as an instrument sees them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
+from maxdoas.retrieval.doas import references
+from maxdoas.retrieval.doas.ring import raman_reach_nm, raman_spectrum
+from maxdoas.retrieval.doas.window import Absorber, Table, Window
 from maxdoas.retrieval.spectrum import FloatArray
+
+Convolve: TypeAlias = Callable[[FloatArray], FloatArray]  # from the fine grid to the pixels
+_SHIFT_AND_SLIT_NM = 10.0
+
+
+class FineSpectra:
+    """The sun and the absorbers around a window, on the fine grid."""
+
+    def __init__(self, window: Window) -> None:
+        low, high = window.limits_nm
+        margin = max(_SHIFT_AND_SLIT_NM, raman_reach_nm(high) + 4)
+        self.grid_nm = references.fine_grid(low - margin, high + margin)
+        self.sun = references.solar_atlas(self.grid_nm)
+
+    @cached_property
+    def _raman(self) -> FloatArray:
+        return raman_spectrum(self.grid_nm, self.sun)
+
+    def cross_section(self, table: str | Table) -> FloatArray:
+        if isinstance(table, str):
+            return references.cross_section(table, self.grid_nm)
+        return _mean_per_step(table, self.grid_nm)
+
+    def transmitted(self, columns: dict[str, float]) -> FloatArray:
+        """The sunlight behind these columns of shipped cross sections."""
+        depth = sum((column * self.cross_section(x) for x, column in columns.items()), 0 * self.sun)
+        return self.sun * np.exp(-depth)
+
+    def ring(self, convolve: Convolve) -> FloatArray:
+        raman, sun = convolve(np.array([self._raman, self.sun]))
+        return np.asarray(raman / sun - 1)
+
+    def seen(self, absorber: Absorber, at_nm: FloatArray, convolve: Convolve) -> FloatArray:
+        if absorber.convolved and isinstance(absorber.table, Table):
+            return np.interp(at_nm, absorber.table.wavelengths_nm, absorber.table.values)
+        values = self.cross_section(absorber.table)
+        if not absorber.i0_column:
+            return convolve(values)
+        # The I0 correction: the solar lines weight the absorption before the slit smooths it.
+        absorbed = -np.expm1(np.minimum(-absorber.i0_column * values, 50))
+        lost, sun = convolve(np.array([self.sun * absorbed, self.sun]))
+        return np.asarray(-np.log1p(-np.minimum(lost / sun, 1 - 1e-12)) / absorber.i0_column)
+
+
+def _mean_per_step(table: Table, grid_nm: FloatArray) -> FloatArray:
+    """Averaged, not sampled, so that lines narrower than the grid's step keep their area."""
+    edges = np.append(grid_nm, grid_nm[-1] + references.STEP_NM) - references.STEP_NM / 2
+    table_nm = table.wavelengths_nm
+    points = np.union1d(edges, table_nm[(table_nm > edges[0]) & (table_nm < edges[-1])])
+    values = np.interp(points, table_nm, table.values)
+    areas = np.diff(points) * (values[1:] + values[:-1]) / 2
+    return np.asarray(np.add.reduceat(areas, np.searchsorted(points, edges[:-1])) / references.STEP_NM)
 
 
 def smooth_and_spline(table_nm: FloatArray, values: FloatArray, points: int, at_nm: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import FloatArray
 
 
@@ -41,6 +42,21 @@ class Slit:
         x = offsets_nm / self._width_nm + centre
         shape: FloatArray = np.exp(-(np.abs(x / (1 + np.sign(x) * self.asymmetry)) ** self.exponent))
         return shape
+
+
+def measured_slit(offsets_nm: FloatArray, response: FloatArray) -> Slit:
+    """From the image of a lamp's line; the offsets may be plain wavelengths."""
+    # What the lower end shows is the lamp's background, which would fill in every line.
+    shape = response - max(0.0, min(response[0], response[-1]))
+    if shape.max() <= 0 or max(shape[0], shape[-1]) > shape.max() / 4 or shape.sum() <= 0:
+        raise InputError("it must hold one line, and fall off on both sides")
+    fine_nm = np.linspace(offsets_nm[0], offsets_nm[-1], 4001)
+    fine = np.interp(fine_nm, offsets_nm, shape / shape.max())
+    fwhm_nm = float(np.ptp(fine_nm[fine >= 0.5]))
+    if not 0.02 < fwhm_nm < 10:
+        raise InputError(f"its FWHM is {fwhm_nm:.3g}; the first column must be in nm")
+    offsets = (offsets_nm - np.average(fine_nm, weights=fine)) / fwhm_nm
+    return Slit(fwhm_nm, measured=tuple(zip(offsets.tolist(), (shape / shape.max()).tolist(), strict=True)))
 
 
 def convolve(grid_nm: FloatArray, values: FloatArray, at_nm: FloatArray, slit: Slit) -> FloatArray:

@@ -1,0 +1,183 @@
+"""Wavelength and slit calibration: a sky spectrum fitted with the solar atlas, absorbed line by line.
+
+All sub-windows are fitted at once. Each has its own polynomial, shift, stretch and slit width; they
+share the columns and the slit's shape, so that one with few lines leans on its neighbours.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxdoas.retrieval.doas.calibration import Calibration, without_rounding
+from maxdoas.retrieval.doas.cross_sections import FineSpectra
+from maxdoas.retrieval.doas.first_guess import first_guess
+from maxdoas.retrieval.doas.slit import Slit, convolve_varying
+from maxdoas.retrieval.doas.spikes import narrow_part
+from maxdoas.retrieval.doas.window import Absorber, Window
+from maxdoas.retrieval.errors import InputError
+from maxdoas.retrieval.spectrum import FloatArray
+
+_TYPICAL_COLUMNS = {"h2o": 1e23, "o2": 1e25}
+_SUB_WINDOW_NM, _SUB_WINDOW_PIXELS = 25, 20
+_ITERATIONS = 20
+_UNEXPLAINED = 0.6  # the largest share of a spectrum's structure that may be left over
+
+
+def calibrate(window: Window, fine: FineSpectra, stored_nm: FloatArray, counts: FloatArray) -> Calibration:
+    """`counts` must be positive and finite in the window."""
+    pixels = window.pixels(stored_nm)
+    model = _Model(window, fine, without_rounding(stored_nm)[pixels])
+    measured = np.log(counts[pixels])
+    narrow = narrow_part(measured)
+    kept = narrow < max(0.1, 10 * np.percentile(np.abs(narrow), 75))  # hot pixels would mislead the search
+
+    parameters = model.first_parameters(measured, kept)
+    for _ in range(2):  # the second time with the other absorbers well convolved, and without spikes
+        parameters, residual = _solve(model, parameters, measured, kept)
+        kept = np.abs(narrow_part(residual)) < 5 * residual[kept].std()
+
+    rms = float(residual[kept].std())
+    closure = np.linalg.qr(model.closure[kept])[0]
+    structure = (measured[kept] - closure @ (closure.T @ measured[kept])).std()
+    if not rms < _UNEXPLAINED * structure:
+        raise InputError(
+            "its lines do not match the sun's: it is no spectrum of the sky, too noisy, "
+            "or its wavelengths are more than 2 nm off"
+        )
+    return model.calibration(parameters, rms)
+
+
+class _Model:
+    """The log spectrum from: shifts, log widths (one of each per node), log exponent, asymmetry, columns."""
+
+    def __init__(self, window: Window, fine: FineSpectra, stored_nm: FloatArray) -> None:
+        self.window, self.fine, self.stored_nm = window, fine, stored_nm
+        count = window.sub_windows or round(np.ptp(stored_nm) / _SUB_WINDOW_NM)
+        count = max(1, min(count, stored_nm.size // _SUB_WINDOW_PIXELS))
+        self.nodes_nm = np.quantile(stored_nm, np.linspace(0, 1, count + 1))
+        self.hats = np.array([np.interp(stored_nm, self.nodes_nm, x) for x in np.eye(count + 1)])
+        self.shifts, self.widths = slice(0, count + 1), slice(count + 1, 2 * count + 2)
+        self.exponent, self.asymmetry, self.columns = 2 * count + 2, 2 * count + 3, slice(2 * count + 4, None)
+
+        # A cubic in each sub-window, joined at the nodes.
+        bumps = self.hats[:-1] * self.hats[1:]
+        self.closure = np.vstack([self.hats, bumps, bumps * np.diff(self.hats, axis=0)]).T
+
+        inside = (fine.grid_nm > stored_nm[0]) & (fine.grid_nm < stored_nm[-1])
+        depths = {gas: column * fine.cross_section(gas) for gas, column in _TYPICAL_COLUMNS.items()}
+        self.strong = [gas for gas, depth in depths.items() if depth[inside].max() > 0.2]
+        self.depths = np.reshape([depths[x] for x in self.strong], (-1, fine.grid_nm.size))
+
+    def first_parameters(self, measured: FloatArray, kept: NDArray[np.bool_]) -> FloatArray:
+        light = self.fine.sun * np.exp(-self.depths.sum(axis=0))
+        shifts_nm, fwhm_nm = first_guess(
+            self.fine.grid_nm, light, self.stored_nm[kept], measured[kept], self.closure[kept]
+        )
+        return np.concatenate(
+            [
+                np.interp(self.nodes_nm, self.stored_nm[kept], shifts_nm),
+                np.full(self.nodes_nm.size, np.log(fwhm_nm)),
+                [np.log(2), 0],
+                np.ones(len(self.strong)),
+            ]
+        )
+
+    def true_nm(self, parameters: FloatArray) -> FloatArray:
+        return self.stored_nm + parameters[self.shifts] @ self.hats
+
+    def slits(self, parameters: FloatArray) -> list[Slit]:
+        shape = self.window.slit if isinstance(self.window.slit, Slit) else Slit(1.0)
+        if self.window.slit == "super-gaussian":
+            shape = Slit(1.0, float(np.exp(parameters[self.exponent])), float(parameters[self.asymmetry]))
+        return [replace(shape, fwhm_nm=x) for x in np.exp(parameters[self.widths]).tolist()]
+
+    def convolve(self, parameters: FloatArray, values: FloatArray) -> FloatArray:
+        nodes_nm = (self.nodes_nm + parameters[self.shifts]).tolist()
+        return convolve_varying(
+            self.fine.grid_nm, values, self.true_nm(parameters), nodes_nm, self.slits(parameters)
+        )
+
+    def log_spectrum(self, parameters: FloatArray) -> FloatArray:
+        light = self.fine.sun * np.exp(-(parameters[self.columns] @ self.depths))
+        return np.log(np.maximum(self.convolve(parameters, light), 1e-9))
+
+    def jacobian(self, parameters: FloatArray, value: FloatArray) -> FloatArray:
+        def slope(which: slice | int) -> FloatArray:
+            moved = parameters.copy()
+            moved[which] += 1e-3
+            return (self.log_spectrum(moved) - value) / 1e-3
+
+        # A node acts on its own sub-windows only, so all nodes can be moved at once.
+        shared = [slope(x) for x in range(self.exponent, parameters.size)]
+        return np.vstack([self.hats * slope(self.shifts), self.hats * slope(self.widths), *shared]).T
+
+    def linear_terms(self, parameters: FloatArray) -> FloatArray:
+        """The closure, Ring and every weak absorber."""
+        absorbers = {x.table: x for x in self.window.absorbers if x.table not in self.strong}
+        absorbers = {x: Absorber(x, x) for x in ("o3_223k", "o4")} | absorbers
+        convolve, at_nm = partial(self.convolve, parameters), self.true_nm(parameters)
+        terms = [self.fine.ring(convolve), *(self.fine.seen(x, at_nm, convolve) for x in absorbers.values())]
+        return np.column_stack([self.closure, *(x / np.abs(x).max() for x in terms if x.any())])
+
+    def priors(self, size: int) -> tuple[FloatArray, FloatArray]:
+        """Rows over their sigma, and the parameters that they pull to: a smooth scale, an even, round slit."""
+        unit = np.eye(size)
+        rows = [
+            np.diff(unit[self.shifts], 2, axis=0) / 0.1,
+            np.diff(unit[self.widths], axis=0) / 0.1,
+            unit[[self.exponent]] / 0.3,
+            unit[[self.asymmetry]] / 0.1,
+        ]
+        return np.vstack(rows), np.log(2) * unit[self.exponent]
+
+    def bounded(self, parameters: FloatArray) -> FloatArray:
+        bounded = parameters.copy()
+        bounded[self.shifts] = parameters[self.shifts].clip(-6, 6)
+        bounded[self.widths] = parameters[self.widths].clip(np.log(0.03), np.log(8))
+        bounded[self.exponent] = parameters[self.exponent].clip(np.log(1.2), np.log(10))
+        bounded[self.asymmetry] = parameters[self.asymmetry].clip(-0.7, 0.7)
+        bounded[self.columns] = parameters[self.columns].clip(0, 100)
+        return bounded
+
+    def calibration(self, parameters: FloatArray, rms: float) -> Calibration:
+        scales = zip(self.strong, parameters[self.columns].tolist(), strict=True)
+        return Calibration(
+            nodes_nm=tuple(self.nodes_nm.tolist()),
+            shifts_nm=tuple(parameters[self.shifts].tolist()),
+            slits=tuple(self.slits(parameters)),
+            columns={gas: scale * _TYPICAL_COLUMNS[gas] for gas, scale in scales},
+            rms=rms,
+        )
+
+
+def _solve(
+    model: _Model, parameters: FloatArray, measured: FloatArray, kept: NDArray[np.bool_]
+) -> tuple[FloatArray, FloatArray]:
+    """Gauss-Newton with the linear terms projected out; returns the parameters and the residual."""
+    linear = model.linear_terms(parameters)
+    inverse = np.linalg.pinv(linear[kept], 1e-8)
+    priors, expected = model.priors(parameters.size)
+
+    def project(values: FloatArray) -> FloatArray:
+        return values - linear @ (inverse @ values[kept])
+
+    def misfit(parameters: FloatArray, value: FloatArray, noise: float) -> FloatArray:
+        return np.concatenate([project(measured - value)[kept] / noise, priors @ (expected - parameters)])
+
+    value = model.log_spectrum(parameters)
+    for _ in range(_ITERATIONS):
+        noise = 2 * project(measured - value)[kept].std() + 1e-6  # doubled, as residuals are correlated
+        before = misfit(parameters, value, noise)
+        jacobian = np.vstack([project(model.jacobian(parameters, value))[kept] / noise, priors])
+        step = np.linalg.lstsq(jacobian, before, rcond=1e-8)[0]
+        for fraction in (1, 0.3, 0.1):
+            trial = model.bounded(parameters + fraction * step)
+            trial_value = model.log_spectrum(trial)
+            if (gain := before @ before - np.square(misfit(trial, trial_value, noise)).sum()) > 0:
+                parameters, value = trial, trial_value
+                break
+        if gain < 0.1:
+            break
+    return parameters, project(measured - value)

@@ -1,0 +1,44 @@
+"""A rough shift and slit width, by trying them all against the solar atlas."""
+
+import numpy as np
+
+from maxdoas.retrieval.doas.slit import Slit, convolve
+from maxdoas.retrieval.spectrum import FloatArray
+
+_LARGEST_SHIFT_NM = 3.0
+_LARGEST_STRETCH = 0.02
+_WIDTHS_NM = 0.1 * 1.4 ** np.arange(12)
+
+
+def first_guess(
+    grid_nm: FloatArray, light: FloatArray, stored_nm: FloatArray, measured: FloatArray, closure: FloatArray
+) -> tuple[FloatArray, float]:
+    """Each pixel's shift and the FWHM with which `light` best matches the log spectrum `measured`."""
+    smooth = np.linalg.qr(closure)[0]
+
+    def lines(spectra: FloatArray) -> FloatArray:
+        return spectra - (spectra @ smooth) @ smooth.T
+
+    def likeness(spectra: FloatArray) -> FloatArray:
+        models = lines(spectra)
+        return np.asarray(models @ measured / np.linalg.norm(models, axis=1))
+
+    fwhm_nm = max(0.8, 2.5 * float(np.median(np.diff(stored_nm))))
+    model_nm = grid_nm[::10]
+    model = np.log(convolve(grid_nm, light, model_nm, Slit(fwhm_nm)))
+    from_middle_nm = stored_nm - stored_nm.mean()
+    shifts_nm = _symmetric_steps(_LARGEST_SHIFT_NM, fwhm_nm / 4)[:, None]
+    best, true_nm = -np.inf, stored_nm
+    for stretch in _symmetric_steps(_LARGEST_STRETCH, fwhm_nm / 3 / from_middle_nm[-1]):
+        trials_nm = stored_nm + stretch * from_middle_nm + shifts_nm
+        scores = likeness(np.interp(trials_nm, model_nm, model))
+        if scores.max() > best:
+            best, true_nm = scores.max(), trials_nm[scores.argmax()]
+
+    by_width = np.log([convolve(grid_nm, light, true_nm, Slit(x)).clip(1e-9) for x in _WIDTHS_NM])
+    return true_nm - stored_nm, float(_WIDTHS_NM[likeness(by_width).argmax()])
+
+
+def _symmetric_steps(limit: float, step: float) -> FloatArray:
+    count = np.ceil(limit / step)
+    return np.asarray(step * np.arange(-count, count + 1))

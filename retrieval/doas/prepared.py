@@ -1,0 +1,178 @@
+"""A window made ready for one instrument and one reference spectrum."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maxdoas.retrieval.doas.attempts import Attempt, attempt, count_fault
+from maxdoas.retrieval.doas.calibrate import calibrate
+from maxdoas.retrieval.doas.calibration import Calibration
+from maxdoas.retrieval.doas.cross_sections import FineSpectra
+from maxdoas.retrieval.doas.fits import Curves, Fits
+from maxdoas.retrieval.doas.saturation import Saturation, saturation_curve
+from maxdoas.retrieval.doas.solver import Solver
+from maxdoas.retrieval.doas.terms import fitted_terms
+from maxdoas.retrieval.doas.window import Window
+from maxdoas.retrieval.errors import InputError
+from maxdoas.retrieval.flags import Flag
+from maxdoas.retrieval.spectrum import FloatArray, Spectrum
+
+_CHUNK_VALUES = 16_000  # so that the work on a chunk of spectra stays in the processor's cache
+_FEWEST_PIXELS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PreparedWindow:
+    """Made by `prepare_window`. It never changes, so threads may share it."""
+
+    window: Window
+    calibration: Calibration
+    wavelengths_nm: FloatArray  # true vacuum wavelengths of all the reference's pixels
+    saturation: Saturation | None  # if the window fits a strong H2O band
+    _names: tuple[str, ...]
+    _solver: Solver
+    _reference_variance: float  # of its logarithm, from photon noise; 0 if unknown
+
+    def fit(
+        self,
+        counts: ArrayLike,
+        start: tuple[float, float] | None = None,
+        electrons_per_count: ArrayLike | None = None,
+    ) -> Fits:
+        """Fit one dark-corrected spectrum, or rows of them, measured on the reference's pixels.
+
+        `start` is the last fit's shift and stretch, which saves time. `electrons_per_count` gives the photon
+        RMS; for a mean of frames it is the detector's gain times their number.
+        """
+        rows = np.asarray(counts, dtype=np.float64)
+        if rows.ndim not in (1, 2):
+            raise InputError(f"counts must be one spectrum or rows of spectra, not of shape {rows.shape}")
+        rows = rows[None] if rows.ndim == 1 else rows
+        numbers = np.full((2 * len(self._names) + 4, len(rows)), np.nan)
+        columns, errors = numbers[: len(self._names)], numbers[len(self._names) : -4]
+        rms, rms_photon, alignment = numbers[-4], numbers[-3], numbers[-2:]
+        usable = np.zeros(len(rows), bool)
+        flags: list[frozenset[Flag]] = [frozenset({Flag.WRONG_LENGTH})] * len(rows)
+        removed: list[tuple[int, ...]] = [()] * len(rows)
+
+        size = max(1, _CHUNK_VALUES // self._solver.pixels.size)
+        with np.errstate(all="ignore"):
+            for first in range(0, len(rows) if rows.shape[1] == self.wavelengths_nm.size else 0, size):
+                chunk = slice(first, first + size)
+                solution, usable[chunk], flags[chunk], removed[chunk] = attempt(
+                    self._solver, rows[chunk], start
+                )
+                columns[:, chunk], errors[:, chunk] = solution.columns.T, solution.errors.T
+                rms[chunk], alignment[:, chunk] = solution.rms, solution.alignment.T
+                if electrons_per_count is not None:
+                    rms_photon[chunk] = solution.noise_kept * _variance(rows[chunk], self._solver)
+            if electrons_per_count is not None:
+                variance = rms_photon / np.asarray(electrons_per_count, float) + self._reference_variance
+                rms_photon[:] = np.sqrt(
+                    variance * (1 - self._solver.parameter_count / self._solver.pixels.size)
+                )
+        return Fits(
+            dict(zip(self._names, columns, strict=True)),
+            dict(zip(self._names, errors, strict=True)),
+            rms,
+            rms_photon,
+            shift_nm=alignment[0],
+            stretch=alignment[1],
+            usable=usable,
+            flags=flags,
+            removed_pixels=removed,
+        )
+
+    def against(self, zenith_counts: ArrayLike, electrons_per_count: float | None = None) -> "PreparedWindow":
+        """The same window with another spectrum of this instrument as its reference, at the cost of one fit."""
+        counts = np.asarray(zenith_counts, dtype=np.float64)
+        solution = self._one(counts, "the new reference").solution
+        saturation = self.saturation
+        if saturation:
+            saturation = saturation.against(solution.columns[0, self._names.index("h2o")])
+        variance = solution.noise_kept[0] * _variance(counts[None], self._solver)[0]
+        return replace(
+            self,
+            saturation=saturation,
+            _solver=self._solver.against(counts, solution.alignment),
+            _reference_variance=variance / electrons_per_count if electrons_per_count else 0.0,
+        )
+
+    def curves(self, counts: ArrayLike) -> Curves:
+        """One spectrum's fit, pixel by pixel, for a figure."""
+        solution = self._one(np.asarray(counts, dtype=np.float64), "the spectrum").solution
+        depths = dict(zip(self._names, (self._solver.terms * solution.columns).T, strict=True))
+        residual = np.where(solution.residual[0] == 0, np.nan, solution.residual[0])  # zero where removed
+        return Curves(self.wavelengths_nm[self._solver.pixels], depths, residual)
+
+    def _one(self, counts: FloatArray, role: str) -> Attempt:
+        if counts.shape != self.wavelengths_nm.shape:
+            raise InputError(f"{role} has {counts.size} pixels, the reference {self.wavelengths_nm.size}")
+        with np.errstate(all="ignore"):
+            result = attempt(self._solver, counts[None], None)
+        if not result.usable[0]:
+            raise InputError(f"{role} cannot be fitted: {', '.join(sorted(result.flags[0]))}")
+        return result
+
+
+def _variance(rows: FloatArray, solver: Solver) -> FloatArray:
+    """The mean variance of log counts in the window, if a count were one electron."""
+    return np.asarray((1 / rows.take(solver.pixels, axis=1)).mean(axis=1))
+
+
+def prepare_window(
+    window: Window, reference: Spectrum, calibration: Calibration | None = None
+) -> PreparedWindow:
+    """Calibrate a dark-corrected reference against the solar atlas, convolve and factorise.
+
+    With the `calibration` of an earlier call the fits are the same, and calibrating is skipped.
+    """
+    fine = FineSpectra(window)
+    try:
+        if calibration is None:
+            _check(window, reference.wavelengths_nm, reference.counts)
+            calibration = calibrate(window, fine, reference.wavelengths_nm, reference.counts)
+        wavelengths_nm = calibration.true_wavelengths(reference.wavelengths_nm)
+        _check(window, wavelengths_nm, reference.counts, slack_nm=3)
+    except InputError as error:
+        name = f"reference {reference.source}".rstrip()
+        raise InputError(f"{name} is unusable for window {window.name}: {error}") from None
+
+    at_nm = wavelengths_nm[window.pixels(wavelengths_nm)]
+    terms = fitted_terms(window, fine, calibration, at_nm)
+    solver = Solver(
+        window, wavelengths_nm, reference.counts, np.column_stack([*terms.values()]), calibration.fwhm_nm
+    )
+    saturation = None
+    if "h2o" in calibration.columns and any((x.name, x.table) == ("h2o", "h2o") for x in window.absorbers):
+        convolve = partial(calibration.convolve, fine.grid_nm, at_nm=at_nm)
+        saturation = saturation_curve(
+            fine, convolve, solver.to_columns[:, [*terms].index("h2o")], calibration.columns
+        )
+    electrons = (reference.electrons_per_count or np.inf) * (reference.coadds or 1)
+    variance = float(_variance(reference.counts[None], solver)[0] / electrons)
+    return PreparedWindow(window, calibration, wavelengths_nm, saturation, tuple(terms), solver, variance)
+
+
+def _check(window: Window, wavelengths_nm: FloatArray, counts: FloatArray, slack_nm: float = 0.0) -> None:
+    if wavelengths_nm.shape != counts.shape or counts.ndim != 1:
+        raise InputError(f"it has {wavelengths_nm.size} wavelengths for {counts.size} counts")
+    if not counts.size or not np.isfinite(wavelengths_nm).all():
+        raise InputError("it has no wavelengths; name a file that has them with --wavelengths")
+    if (np.diff(wavelengths_nm) <= 0).any():
+        raise InputError("its wavelengths do not rise from pixel to pixel")
+    if not window.covered_by(wavelengths_nm[[0, -1]] + [-slack_nm, slack_nm]):
+        raise InputError(
+            f"it covers {wavelengths_nm[0]:.1f} to {wavelengths_nm[-1]:.1f} nm, "
+            f"not {window.limits_nm[0]:g} to {window.limits_nm[1]:g} nm"
+        )
+    pixels = window.pixels(wavelengths_nm)
+    needed = max(_FEWEST_PIXELS, window.polynomial + len(window.absorbers) + 12)
+    if pixels.size < needed:
+        raise InputError(f"it has {pixels.size} pixels in the window, and {needed} are needed")
+    if fault := count_fault(counts[pixels]):
+        kind = "NaN or infinite" if fault is Flag.NOT_FINITE else "zero or negative"
+        first = pixels[~((counts[pixels] > 0) & np.isfinite(counts[pixels]))][0]
+        raise InputError(f"it has {kind} counts in the window, first at {wavelengths_nm[first]:.2f} nm")

@@ -1,0 +1,67 @@
+"""What to fit, and where. config/window.py says what each setting means."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxdoas.retrieval.doas.slit import Slit
+from maxdoas.retrieval.spectrum import FloatArray
+
+Offset: TypeAlias = Literal["none", "constant", "linear"]
+ReferenceMode: TypeAlias = Literal["fixed", "before", "after", "nearest", "interpolated"]
+SlitShape: TypeAlias = Literal["gaussian", "super-gaussian"]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A user's cross section."""
+
+    wavelengths_nm: FloatArray  # vacuum, ascending
+    values: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Absorber:
+    name: str
+    table: str | Table  # a name is one of references.CROSS_SECTIONS
+    i0_column: float = 0.0
+    convolved: bool = False
+    orthogonal_to: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Window:
+    name: str
+    limits_nm: tuple[float, float]  # true vacuum wavelengths
+    absorbers: tuple[Absorber, ...]
+    targets: tuple[str, ...]  # the absorbers that a station publishes
+    polynomial: int = 3
+    offset: Offset = "none"
+    shift: bool = True
+    stretch: bool = True
+    ring_terms: int = 1
+    resolution_term: bool = False
+    gaps_nm: tuple[tuple[float, float], ...] = ()
+    spike_tolerance: float | None = 5.0
+    max_rms: float = 0.05
+    reference: ReferenceMode = "fixed"
+    max_sza_difference_deg: float | None = None
+    slit: SlitShape | Slit = "super-gaussian"
+    sub_windows: int | None = None
+
+    @property
+    def middle_nm(self) -> float:
+        return sum(self.limits_nm) / 2
+
+    def covered_by(self, wavelengths_nm: FloatArray) -> bool:
+        low, high = self.limits_nm
+        return bool(wavelengths_nm.size and wavelengths_nm[0] <= low and wavelengths_nm[-1] >= high)
+
+    def pixels(self, wavelengths_nm: FloatArray) -> NDArray[np.intp]:
+        """Those inside the limits and outside the gaps."""
+        inside = (wavelengths_nm >= self.limits_nm[0]) & (wavelengths_nm <= self.limits_nm[1])
+        for low, high in self.gaps_nm:
+            inside &= (wavelengths_nm < low) | (wavelengths_nm > high)
+        return np.flatnonzero(inside)
