@@ -11,8 +11,10 @@ from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import FloatArray
 from maxdoas.retrieval.track import steps_m
 
-MOLAR_MASSES_G = {"no2": 46.0055, "so2": 64.066, "hcho": 30.026, "chocho": 58.036, "hono": 47.013, "bro": 95.903,
-                  "o3": 47.997, "h2o": 18.015}  # fmt: skip
+MOLAR_MASSES_G = {
+    "no2": 46.006, "so2": 64.066, "hcho": 30.026, "chocho": 58.036, "hono": 47.013, "bro": 95.903,
+    "o3": 47.997, "h2o": 18.015,
+}  # fmt: skip
 FEWEST_COLUMNS = 8
 _CM2_PER_M2 = 1e4
 _GAP_STEPS = 2.5  # a step this many times the usual one has lost spectra in it
@@ -24,8 +26,7 @@ def molecules_per_kg(gas: str) -> float:
     return 6.02214076e26 / MOLAR_MASSES_G[gas]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Wind:
+class Wind(NamedTuple):
     speed_m_s: float
     from_deg: float
     speed_error_m_s: float

@@ -58,9 +58,9 @@ _PLANS = {
         start=datetime(2025, 9, 5, 9, tzinfo=UTC),
         channels=(_UV,),
         notes=(
-            f"Laps of 30 minutes round a source of {Car.SOURCE_KG_H:.0f} kg/h of NO2, with a tunnel and a GPS "
-            "drop-out. After 20 scans or more, `maxdoas process` the archive and try `maxdoas flux` on the "
-            f"result, with --wind-speed {Car.WIND_M_S:.0f} --wind-from {Car.WIND_FROM_DEG:.0f}."
+            f"Laps of 30 minutes round a source of {Car.SOURCE_KG_H:.0f} kg/h of NO2, with a tunnel and a "
+            "GPS drop-out. After 20 scans or more, `maxdoas process` the archive and try `maxdoas flux` on "
+            f"the result, with --wind-speed {Car.WIND_M_S:.0f} --wind-from {Car.WIND_FROM_DEG:.0f}."
         ),
         carrier=Car,
         weather="clear",
