@@ -51,11 +51,10 @@ def ocean(
 
     def sort(spectra: Iterable[Spectrum]) -> Iterator[tuple[sea.SeaSurface | None, Spectrum]]:
         for spectrum in spectra:
-            if (index := sea.sea_colour_index(spectrum.wavelengths_nm, spectrum.counts)) is not None:
-                surface = sea.sea_surface(spectrum.wavelengths_nm, spectrum.counts, clear_above, white_up_to)
-                surfaces[surface] += 1
-                indices.append(index)
-                yield surface, spectrum
+            surface = sea.sea_surface(spectrum.wavelengths_nm, spectrum.counts, clear_above, white_up_to)
+            surfaces[surface] += 1
+            indices.append(sea.sea_colour_index(spectrum.wavelengths_nm, spectrum.counts) or 0.0)
+            yield surface, spectrum
 
     pairs = list(sea.pairs(sort(_water_views(files.spectra(*time_range(start, end))))))
     if not indices:
@@ -105,8 +104,9 @@ def _water_views(spectra: Iterable[Spectrum]) -> Iterator[Spectrum]:
         background = backgrounds.get(raw.channel, Background())
         if raw.kind is not Kind.SKY:
             backgrounds[raw.channel] = background.updated(raw)
-        elif channel in (None, raw.channel) and sea.shows_the_sea(view := background.correct(with_sun(raw))):
-            if sea.sea_colour_index(view.wavelengths_nm, view.counts) is not None:
+        elif channel in (None, raw.channel):
+            view = background.correct(with_sun(raw))
+            if sea.shows_the_sea(view) and sea.sea_colour_index(view.wavelengths_nm, view.counts):
                 channel = view.channel
                 yield view
 
@@ -126,7 +126,7 @@ def _write(path: Path, name: str, correction: sea.Correction, window_name: str) 
         np.pad(correction.optical_depth, 1, "edge"),
     ]
     header = (
-        f"The sea's {name} spectrum after Peters et al. (2014), for the liquid water of window {window_name}\n"
+        f"The sea's {name} spectrum after Peters et al. (2014), for window {window_name}\n"
         f"{_summary(correction)}\n"
         "wavelength in vacuum (nm), optical depth at the instrument's resolution"
     )
