@@ -15,7 +15,7 @@ _SPIKE_ROUNDS = 4
 _MOST_REMOVED = 0.1  # of the window's pixels
 _NO_NOISE = 1e-6  # an RMS that no two measurements have
 
-# How far the depth of the reference's lines in a spectrum may be from 1.
+# How far the depth of the solar lines in a spectrum may be from 1.
 _SURELY_ALIGNED = 0.15
 _STILL_SKY = 0.5
 _LARGEST_DEPTH_ERROR = 0.15  # with more noise than this, a lamp could pass for the sky

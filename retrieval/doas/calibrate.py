@@ -20,8 +20,11 @@ from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import FloatArray
 
 _TYPICAL_COLUMNS = {"h2o": 1e23, "o2": 1e25}
-_SUB_WINDOW_NM, _SUB_WINDOW_PIXELS = 25, 20
+_TYPICAL_RAMAN_SHARE = 0.03
+_SUB_WINDOW = 0.04  # of the wavelength: solar lines thin out towards the red
+_SUB_WINDOW_PIXELS = 20
 _ITERATIONS = 20
+_LARGEST_SHIFT_NM = 4.0
 _UNEXPLAINED = 0.6  # the largest share of a spectrum's structure that may be left over
 
 
@@ -41,7 +44,7 @@ def calibrate(window: Window, fine: FineSpectra, stored_nm: FloatArray, counts: 
     rms = float(residual[kept].std())
     closure = np.linalg.qr(model.closure[kept])[0]
     structure = (measured[kept] - closure @ (closure.T @ measured[kept])).std()
-    if not rms < _UNEXPLAINED * structure:
+    if not rms < _UNEXPLAINED * structure or np.abs(parameters[model.shifts]).max() > _LARGEST_SHIFT_NM:
         raise InputError(
             "its lines do not match the sun's: it is no spectrum of the sky, too noisy, "
             "or its wavelengths are more than 2 nm off"
@@ -50,16 +53,21 @@ def calibrate(window: Window, fine: FineSpectra, stored_nm: FloatArray, counts: 
 
 
 class _Model:
-    """The log spectrum from: shifts, log widths (one of each per node), log exponent, asymmetry, columns."""
+    """The log spectrum from its parameters.
+
+    These are: each node's shift, each node's log FWHM, the slit's log exponent and asymmetry, the share of
+    Raman-scattered light, and the strong absorbers' columns over their typical ones.
+    """
 
     def __init__(self, window: Window, fine: FineSpectra, stored_nm: FloatArray) -> None:
         self.window, self.fine, self.stored_nm = window, fine, stored_nm
-        count = window.sub_windows or round(np.ptp(stored_nm) / _SUB_WINDOW_NM)
+        count = window.sub_windows or round(np.ptp(stored_nm) / (_SUB_WINDOW * window.middle_nm))
         count = max(1, min(count, stored_nm.size // _SUB_WINDOW_PIXELS))
         self.nodes_nm = np.quantile(stored_nm, np.linspace(0, 1, count + 1))
         self.hats = np.array([np.interp(stored_nm, self.nodes_nm, x) for x in np.eye(count + 1)])
         self.shifts, self.widths = slice(0, count + 1), slice(count + 1, 2 * count + 2)
-        self.exponent, self.asymmetry, self.columns = 2 * count + 2, 2 * count + 3, slice(2 * count + 4, None)
+        self.exponent, self.asymmetry, self.raman = range(2 * count + 2, 2 * count + 5)
+        self.columns = slice(self.raman + 1, None)
 
         # A cubic in each sub-window, joined at the nodes.
         bumps = self.hats[:-1] * self.hats[1:]
@@ -79,7 +87,7 @@ class _Model:
             [
                 np.interp(self.nodes_nm, self.stored_nm[kept], shifts_nm),
                 np.full(self.nodes_nm.size, np.log(fwhm_nm)),
-                [np.log(2), 0],
+                [np.log(2), 0, _TYPICAL_RAMAN_SHARE],
                 np.ones(len(self.strong)),
             ]
         )
@@ -100,7 +108,8 @@ class _Model:
         )
 
     def log_spectrum(self, parameters: FloatArray) -> FloatArray:
-        light = self.fine.sun * np.exp(-(parameters[self.columns] @ self.depths))
+        light = self.fine.sun + parameters[self.raman] * (self.fine.raman - self.fine.sun)
+        light *= np.exp(-(parameters[self.columns] @ self.depths))
         return np.log(np.maximum(self.convolve(parameters, light), 1e-9))
 
     def jacobian(self, parameters: FloatArray, value: FloatArray) -> FloatArray:
@@ -114,23 +123,24 @@ class _Model:
         return np.vstack([self.hats * slope(self.shifts), self.hats * slope(self.widths), *shared]).T
 
     def linear_terms(self, parameters: FloatArray) -> FloatArray:
-        """The closure, Ring and every weak absorber."""
+        """The closure and every weak absorber."""
         absorbers = {x.table: x for x in self.window.absorbers if x.table not in self.strong}
         absorbers = {x: Absorber(x, x) for x in ("o3_223k", "o4")} | absorbers
         convolve, at_nm = partial(self.convolve, parameters), self.true_nm(parameters)
-        terms = [self.fine.ring(convolve), *(self.fine.seen(x, at_nm, convolve) for x in absorbers.values())]
+        terms = [self.fine.seen(x, at_nm, convolve) for x in absorbers.values()]
         return np.column_stack([self.closure, *(x / np.abs(x).max() for x in terms if x.any())])
 
     def priors(self, size: int) -> tuple[FloatArray, FloatArray]:
-        """Rows over their sigma, and the parameters that they pull to: a smooth scale, an even, round slit."""
+        """Rows over their sigma, and where they pull to: a smooth scale and an even, Gaussian slit."""
         unit = np.eye(size)
         rows = [
             np.diff(unit[self.shifts], 2, axis=0) / 0.1,
             np.diff(unit[self.widths], axis=0) / 0.1,
             unit[[self.exponent]] / 0.3,
             unit[[self.asymmetry]] / 0.1,
+            unit[[self.raman]] / 0.015,  # at low resolution, filled-in lines look like a wider slit
         ]
-        return np.vstack(rows), np.log(2) * unit[self.exponent]
+        return np.vstack(rows), np.log(2) * unit[self.exponent] + _TYPICAL_RAMAN_SHARE * unit[self.raman]
 
     def bounded(self, parameters: FloatArray) -> FloatArray:
         bounded = parameters.copy()
@@ -138,6 +148,7 @@ class _Model:
         bounded[self.widths] = parameters[self.widths].clip(np.log(0.03), np.log(8))
         bounded[self.exponent] = parameters[self.exponent].clip(np.log(1.2), np.log(10))
         bounded[self.asymmetry] = parameters[self.asymmetry].clip(-0.7, 0.7)
+        bounded[self.raman] = parameters[self.raman].clip(-0.1, 0.5)
         bounded[self.columns] = parameters[self.columns].clip(0, 100)
         return bounded
 

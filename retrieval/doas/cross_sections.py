@@ -25,7 +25,7 @@ class FineSpectra:
         self.sun = references.solar_atlas(self.grid_nm)
 
     @cached_property
-    def _raman(self) -> FloatArray:
+    def raman(self) -> FloatArray:
         return raman_spectrum(self.grid_nm, self.sun)
 
     def cross_section(self, table: str | Table) -> FloatArray:
@@ -39,7 +39,7 @@ class FineSpectra:
         return self.sun * np.exp(-depth)
 
     def ring(self, convolve: Convolve) -> FloatArray:
-        raman, sun = convolve(np.array([self._raman, self.sun]))
+        raman, sun = convolve(np.array([self.raman, self.sun]))
         return np.asarray(raman / sun - 1)
 
     def seen(self, absorber: Absorber, at_nm: FloatArray, convolve: Convolve) -> FloatArray:

@@ -86,7 +86,7 @@ class PreparedWindow:
         )
 
     def against(self, zenith_counts: ArrayLike, electrons_per_count: float | None = None) -> "PreparedWindow":
-        """The same window with another spectrum of this instrument as its reference, at the cost of one fit."""
+        """The same window against another spectrum of this instrument, at the cost of one fit."""
         counts = np.asarray(zenith_counts, dtype=np.float64)
         solution = self._one(counts, "the new reference").solution
         saturation = self.saturation
@@ -142,12 +142,11 @@ def prepare_window(
 
     at_nm = wavelengths_nm[window.pixels(wavelengths_nm)]
     terms = fitted_terms(window, fine, calibration, at_nm)
-    solver = Solver(
-        window, wavelengths_nm, reference.counts, np.column_stack([*terms.values()]), calibration.fwhm_nm
-    )
+    convolve = partial(calibration.convolve, fine.grid_nm, at_nm=at_nm)
+    matrix, log_sun = np.column_stack([*terms.values()]), np.log(convolve(fine.sun))
+    solver = Solver(window, wavelengths_nm, reference.counts, matrix, log_sun, calibration.fwhm_nm)
     saturation = None
     if "h2o" in calibration.columns and any((x.name, x.table) == ("h2o", "h2o") for x in window.absorbers):
-        convolve = partial(calibration.convolve, fine.grid_nm, at_nm=at_nm)
         saturation = saturation_curve(
             fine, convolve, solver.to_columns[:, [*terms].index("h2o")], calibration.columns
         )

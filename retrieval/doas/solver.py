@@ -32,7 +32,7 @@ class Solution(NamedTuple):
     errors: FloatArray
     rms: FloatArray
     residual: FloatArray
-    line_depth: FloatArray  # of the reference's lines in the spectrum: 1 for the sky, 0 for a lamp
+    line_depth: FloatArray  # of the solar lines, relative to the reference: 1 for the sky, 0 for a lamp
     noise_kept: FloatArray  # the share of the spectrum's noise variance that interpolation leaves
     converged: NDArray[np.bool_]
 
@@ -45,7 +45,7 @@ class Solution(NamedTuple):
 
 
 class Solver:
-    """`terms` has a column for each fitted spectrum, and a row for each of the window's pixels."""
+    """`terms` has a column for each fitted spectrum; it and `log_sun` a row for each pixel of the window."""
 
     def __init__(
         self,
@@ -53,10 +53,11 @@ class Solver:
         wavelengths_nm: FloatArray,
         reference_counts: FloatArray,
         terms: FloatArray,
+        log_sun: FloatArray,
         fwhm_nm: float,
     ) -> None:
         pixels = window.pixels(wavelengths_nm)
-        self.pixels, self.terms, self._fwhm_nm = pixels, terms, fwhm_nm
+        self.pixels, self.terms, self._log_sun, self._fwhm_nm = pixels, terms, log_sun, fwhm_nm
         self.window = window
         self._half_nm = window.limits_nm[1] - window.middle_nm
         self._from_middle_nm = wavelengths_nm[pixels] - window.middle_nm
@@ -86,10 +87,11 @@ class Solver:
         self.to_columns = (basis @ np.linalg.pinv(triangle).T)[:, polynomial.shape[1] :] / scales
         self._variances = np.square(self.to_columns).sum(axis=0)
         self._basis = np.ascontiguousarray(basis.T)
-        lines = self.log_reference - basis @ (self._basis @ self.log_reference)
-        self.lines_norm = float(np.linalg.norm(lines)) + 1e-30
+        lines = self._log_sun - basis @ (self._basis @ self._log_sun)
+        lines /= np.linalg.norm(lines)
+        self.lines_norm = float(lines @ self.log_reference)
         self._projections = np.ascontiguousarray(
-            np.column_stack([basis, self.to_columns, lines / self.lines_norm**2])
+            np.column_stack([basis, self.to_columns, lines / self.lines_norm])
         )
 
     def only(self, kept: NDArray[np.bool_]) -> Self:
@@ -97,7 +99,7 @@ class Solver:
         other = copy.copy(self)
         other.pixels, other.terms = self.pixels[kept], self.terms[kept]
         other._from_middle_nm, other._pixel_nm = self._from_middle_nm[kept], self._pixel_nm[kept]
-        other.log_reference = self.log_reference[kept]
+        other.log_reference, other._log_sun = self.log_reference[kept], self._log_sun[kept]
         other._factorise()
         return other
 

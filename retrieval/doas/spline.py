@@ -35,7 +35,7 @@ class Spline:
         self._intervals = blocks.size * _BLOCK
 
     def through(self, values: FloatArray) -> tuple[FloatArray, NDArray[np.intp]]:
-        """For rows of the `needed` pixels: the coefficients of all rows in line, and where each row starts."""
+        """For rows of the `needed` pixels: all their coefficients in line, and where each row starts."""
         coefficients = (values.take(self._knots, axis=1) @ _MATRICES).reshape(4, -1)
         return coefficients, np.arange(0, coefficients.shape[1], self._intervals)[:, None]
 
