@@ -1,6 +1,7 @@
 """The `maxdoas` command."""
 
 import importlib
+import os
 import sys
 
 import typer
@@ -24,6 +25,8 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Our matrices are small: BLAS threads would only cost memory, and make results depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         build_app(arguments)(arguments, prog_name="maxdoas")

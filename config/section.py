@@ -65,6 +65,14 @@ def parse_toml(model: type[SectionT], text: str, path: Path) -> SectionT:
         raise SettingsError("\n".join(f"{path}: {explain(x)}" for x in error.errors())) from None
 
 
+def from_options(model: type[SectionT], **options: Any) -> SectionT:
+    """The same checks for values from the command line."""
+    try:
+        return model.model_validate({name: value for name, value in options.items() if value is not None})
+    except ValidationError as error:
+        raise SettingsError("\n".join(explain(x) for x in error.errors())) from None
+
+
 def explain(error: ErrorDetails) -> str:
     key = "".join(f"[{x + 1}]" if isinstance(x, int) else f".{x}" for x in error["loc"]).lstrip(".")
     cause = error["msg"].removeprefix("Value error, ")

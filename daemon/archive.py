@@ -65,13 +65,15 @@ class Archive:
     def add_results(self, records: Sequence[Record]) -> None:
         self._write(lambda file: file.add_results(records))
 
-    def set_provenance(self, kind: str, notes: dict[str, Any]) -> None:
-        """The settings or calibrations in force, by id. Each day's file gets its own copy."""
+    def set_provenance(self, kind: str, notes: dict[str, Any]) -> list[str]:
+        """The settings or calibrations in force, by id; each day's file gets a copy. Returns the new ids."""
         with self._lock:
-            new = {(kind, key): json.dumps(value) for key, value in notes.items()}
-            if not new.keys() <= self._provenance.keys():
-                self._provenance = {k: v for k, v in self._provenance.items() if k[0] != kind} | new
-                self._write(lambda file: file.add_provenance(new))
+            new_ids = [key for key in notes if (kind, key) not in self._provenance]
+            if new_ids:
+                texts = {(kind, key): json.dumps(value) for key, value in notes.items()}
+                self._provenance = {k: v for k, v in self._provenance.items() if k[0] != kind} | texts
+                self._write(lambda file: file.add_provenance(texts))
+            return new_ids
 
     def spectra_after(self, position: int, limit: int) -> list[Spectrum]:
         return self._first_page(position, lambda file: file.spectra(position, limit))
@@ -82,6 +84,10 @@ class Archive:
     def count_results_after(self, position: int) -> int:
         names = self._names_from(position)
         return sum(self._read(name, lambda file: file.count_results(position)) or 0 for name in names)
+
+    def end_of_spectra(self) -> int:
+        with self._lock:
+            return self._file.last_position("spectra")
 
     def end_of_results(self) -> int:
         with self._lock:

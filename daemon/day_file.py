@@ -122,7 +122,7 @@ class DayFile:
 
     def add_provenance(self, notes: dict[tuple[str, str], str]) -> None:
         rows = [(*key, text) for key, text in notes.items()]
-        self.db.executemany("INSERT OR IGNORE INTO provenance VALUES (?, ?, ?)", rows)
+        self.db.executemany("INSERT OR REPLACE INTO provenance VALUES (?, ?, ?)", rows)
 
     def spectra(self, after: int, limit: int, where: str = "1", values: Sequence[str] = ()) -> list[Spectrum]:
         rows = self.db.execute(

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from maxdoas.config.devices import SpectrometerSettings
 from maxdoas.config.section import parse_toml
 from maxdoas.config.station import OffsetMethodSettings, StationSettings
 from maxdoas.daemon.windows import load_window
@@ -36,6 +37,27 @@ def load_settings(path: Path) -> StationSettings:
 def settings_json(settings: StationSettings) -> dict[str, Any]:
     """As the archive keeps them. They hold no password."""
     return settings.model_dump(mode="json", serialize_as_any=True)
+
+
+def settings_id(as_json: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(as_json).encode()).hexdigest()[:8]
+
+
+def settings_from_archive(stored: dict[str, Any]) -> StationSettings:
+    """The part that shapes results, so that an archive opens without its station's drivers."""
+    settings = StationSettings.model_validate(
+        {x: stored[x] for x in ("station", "site", "products", "input", "replay")}
+    )
+    spectrometers = [
+        SpectrometerSettings.model_construct(
+            driver=x["driver"],
+            name=x["name"],
+            windows=x["windows"],
+            reference=x["reference"] and Path(x["reference"]),
+        )
+        for x in stored["spectrometers"]
+    ]
+    return settings.model_copy(update={"spectrometers": spectrometers})
 
 
 def read_options(settings: StationSettings) -> ReadOptions:
@@ -75,7 +97,7 @@ def pipeline_settings(settings: StationSettings, options: ReadOptions) -> Pipeli
         ProductSettings(
             station=settings.station.name,
             software=version("maxdoas"),
-            settings_id=hashlib.sha256(json.dumps(settings_json(settings)).encode()).hexdigest()[:8],
+            settings_id=settings_id(settings_json(settings)),
             sky=sky,
             offset_method=offset
             and OffsetSettings(

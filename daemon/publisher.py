@@ -52,9 +52,9 @@ class Publisher:
         self._progress = Nudge()
         self._reachable = True
         saved = archive.recall("published")
-        self.position = self._saved_position = (
-            min(saved, archive.end_of_results()) if isinstance(saved, int) else 0
-        )
+        self._saved_position = saved if isinstance(saved, int) else 0
+        self.position = min(self._saved_position, archive.end_of_results())  # files may have been moved away
+        self._save_position()
         self.backlog = archive.count_results_after(self.position)
 
     async def run(self) -> NoReturn:
@@ -76,7 +76,7 @@ class Publisher:
             pause_s = FIRST_PAUSE_S if self.position > before else min(2 * pause_s, LONGEST_PAUSE_S)
             await asyncio.sleep(pause_s)
 
-    async def drain(self, patience_s: float) -> None:
+    async def drain(self, patience_s: float | None) -> None:
         """Wait for the backlog for as long as the broker answers, but at most `patience_s`."""
         with suppress(TimeoutError), self._progress.listen() as progress:
             async with asyncio.timeout(patience_s):

@@ -14,7 +14,7 @@ class Flag(StrEnum):
 
     # Measuring
     SATURATED = "saturated", "The detector was saturated in every frame."
-    LOW_SIGNAL = "low_signal", "The brightest pixel stayed under 2 % of full scale."
+    LOW_SIGNAL = "low_signal", "The light stayed under 2 % of full scale."
     NO_DARK = "no_dark", "No offset and dark current have been measured yet."
     COOLER_UNSTABLE = "cooler_unstable", "The spectrometer was not at its set temperature."
     POINTING_DOUBTFUL = "pointing_doubtful", "The telescope's position could not be confirmed."

@@ -19,7 +19,7 @@ _TURNS_TO_SETTLE = 8
 class SimulatedClock(Clock):
     def __init__(self, start: datetime, speed: float = math.inf) -> None:
         self._start = start
-        self._speed = speed
+        self.speed = speed
         self._elapsed_s = 0.0
         self._error_s = 0.0
         self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
@@ -66,7 +66,7 @@ class SimulatedClock(Clock):
             heapq.heappop(self._sleepers)
         if self._sleepers and not self._busy_threads:
             self._next_turn = loop.call_later(
-                (self._sleepers[0][0] - self._elapsed_s) / self._speed, self._wake
+                (self._sleepers[0][0] - self._elapsed_s) / self.speed, self._wake
             )
 
     def _wake(self) -> None:

@@ -1,0 +1,67 @@
+"""`maxdoas run`"""
+
+import sys
+import uuid
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from maxdoas.cli.service import log_to_stderr, run_loop, stopping_on_signal
+from maxdoas.config.station import StationSettings
+from maxdoas.daemon.loading import load_settings
+from maxdoas.daemon.messages import Action, Command, Reply
+from maxdoas.daemon.station import Station
+from maxdoas.drivers.clock import Clock
+from maxdoas.drivers.registry import build_devices
+from maxdoas.retrieval.errors import InputError, SettingsError
+
+
+def run(
+    settings_file: Annotated[Path, typer.Argument(metavar="STATION.TOML", help="From `maxdoas init`.")],
+    darks: Annotated[
+        bool, typer.Option("--darks", help="Only measure darks; cover the optics first.")
+    ] = False,
+    horizon_scan: Annotated[
+        bool, typer.Option("--horizon-scan", help="Only measure the telescope's zero offset.")
+    ] = False,
+) -> None:
+    """Run a station until it is stopped."""
+    settings = load_settings(settings_file)
+    settings.check_runnable(settings_file)
+    if darks + horizon_scan + bool(settings.replay) > 1:
+        raise SettingsError("--darks, --horizon-scan and [replay] exclude each other")
+    log_to_stderr()
+    run_loop(
+        _run(settings, settings_file, "measure_darks" if darks else "horizon_scan" if horizon_scan else None)
+    )
+
+
+async def _run(settings: StationSettings, settings_file: Path, only: Action | None) -> None:
+    clock = Clock()
+    devices = build_devices(settings.spectrometers, settings.telescope, settings.gps, clock)
+    try:
+        station = Station(settings, devices, clock)
+    except SettingsError as error:
+        raise SettingsError(f"{settings_file}: {error}") from None
+    replies: list[Reply] = []
+    if only:
+
+        def finished(reply: Reply) -> None:
+            replies.append(reply)
+            if reply.id == own.id:
+                station.stop()
+
+        own = Command(id=uuid.uuid4().hex, command=only)
+        station.commands.waiting += [Command(id=uuid.uuid4().hex, command="pause"), own]
+        station.commands.on_finished = finished
+    with stopping_on_signal(station.stop):
+        await station.run()
+    if only:
+        if not replies or replies[-1].id != own.id or replies[-1].status == "error":
+            raise InputError(
+                replies[-1].message if replies and replies[-1].message else "stopped before it was done"
+            )
+        print(replies[-1].message)
+    if station.replay and station.replay.inputs.broken:
+        sys.exit(1)

@@ -1,0 +1,63 @@
+"""What the long-running commands share: the log, the event loop, and stopping on a signal."""
+
+import asyncio
+import signal
+import sys
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import structlog
+
+from maxdoas.daemon.supervision import TaskKeepsFailing
+from maxdoas.retrieval.errors import InputError
+
+T = TypeVar("T")
+
+
+def log_to_stderr(level: str = "info") -> None:
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ", utc=True),
+            structlog.dev.ConsoleRenderer(
+                colors=sys.stderr.isatty() and sys.platform != "win32",
+                exception_formatter=structlog.dev.plain_traceback,
+                pad_event_to=0,
+                sort_keys=False,
+            ),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+    )
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    """On a selector loop, which aiomqtt needs and which is not the default on Windows."""
+    try:
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            return runner.run(main)
+    except ExceptionGroup as group:
+        cause: Exception = group
+        while isinstance(cause, ExceptionGroup):
+            cause = cause.exceptions[0]
+        if isinstance(cause, TaskKeepsFailing):  # its tracebacks are in the log already
+            raise InputError(str(cause)) from None
+        raise cause if isinstance(cause, InputError | OSError) else group from None
+
+
+@contextmanager
+def stopping_on_signal(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM stops cleanly, and a second Ctrl-C at once."""
+    loop = asyncio.get_running_loop()
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        loop.call_soon_threadsafe(stop)
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,244 @@
+"""A whole station: wires the parts together, runs them, and stops them in order."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import NoReturn
+
+import structlog
+
+from maxdoas.config.station import StationSettings
+from maxdoas.daemon import systemd
+from maxdoas.daemon.archive import Archive
+from maxdoas.daemon.broker import Broker
+from maxdoas.daemon.commands import Commands
+from maxdoas.daemon.disk import Disk
+from maxdoas.daemon.health import Health
+from maxdoas.daemon.instrument import Instrument, from_north
+from maxdoas.daemon.listener import Listener
+from maxdoas.daemon.loading import pipeline_settings, read_options, settings_errors, settings_json
+from maxdoas.daemon.nudge import Nudge
+from maxdoas.daemon.publisher import Publisher
+from maxdoas.daemon.recorder import Recorder
+from maxdoas.daemon.replay import Replay
+from maxdoas.daemon.sequencer import Sequencer
+from maxdoas.daemon.status import SpectrometerStatus, State, Status
+from maxdoas.daemon.supervision import keep_running
+from maxdoas.daemon.weather import WeatherSource
+from maxdoas.drivers.clock import Clock
+from maxdoas.drivers.interfaces import Devices
+from maxdoas.retrieval.results import Record, iso_time
+from maxdoas.retrieval.spectrum import Spectrum
+
+WATCH_EVERY_S = 5.0
+DISK_EVERY_S = 120.0
+PARK_PATIENCE_S = 20.0
+BROKER_PATIENCE_S = 5.0
+
+Tasks = dict[str, Callable[[], Awaitable[None]]]
+
+log = structlog.get_logger()
+
+
+class Station:
+    """Building one checks every setting and takes the data folder; no device is touched before `run`."""
+
+    def __init__(self, settings: StationSettings, devices: Devices, clock: Clock) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.health = Health()
+        self.state: State = "starting"
+        self.changed = Nudge()  # a new result, or a new status
+        self.on_record: list[Callable[[Record], None]] = []
+        self._stop = asyncio.Event()
+
+        options = read_options(settings)
+        self._pipeline_settings = pipeline_settings(settings, options)
+        with settings_errors("weather.file"):
+            self.weather = WeatherSource(settings.weather, options)
+        self.replay = settings.replay and Replay(settings.replay, options, self.weather, clock)
+        broker = settings.mqtt and Broker(settings.mqtt, settings.mqtt.timeout_s)
+
+        self.archive = Archive(settings.archive.folder, clock, self.health)
+        try:
+            products = self._pipeline_settings.products
+            self.archive.set_provenance("settings", {products.settings_id: settings_json(settings)})
+            self.recorder = Recorder(
+                self._pipeline_settings, self.archive, clock, self.health, self._recorded
+            )
+            self.commands = Commands(settings.telescope, self.archive.recall("commands"))
+            self._disk = Disk(settings.archive, self.archive, self.health)
+            self.publisher = self._publisher(broker) if broker else None
+        except BaseException:
+            self.archive.close()
+            raise
+        self.instrument = Instrument(
+            settings,
+            devices,
+            clock,
+            self.health,
+            weather=self.weather,
+            preview_errors=self.recorder.pipeline.fits.preview_errors,
+            heartbeat=_heartbeat,
+        )
+        self._sequencer = Sequencer(
+            self.instrument, self.commands, self.health, store=self._store, report=self._report
+        )
+
+    async def run(self) -> None:
+        """Until `stop`, or the end of a replay. Raises TaskKeepsFailing, in a group, if it has to give up."""
+        log.info("starting", station=self.settings.station.name, data=str(self.archive.folder))
+        try:
+            async with self._running({"mqtt": self.publisher.run} if self.publisher else {}):
+                await self._measure_and_record()
+                self._report("stopped")
+                if self.publisher:
+                    await self.publisher.drain(BROKER_PATIENCE_S)
+        finally:
+            self.archive.close()
+        log.info("stopped", **({"unsent": self.publisher.backlog} if self.publisher else {}))
+
+    def stop(self) -> None:
+        systemd.notify("STOPPING=1")
+        self._stop.set()
+
+    def status(self) -> Status:
+        pointer, navigator = self.instrument.pointer, self.instrument.navigator
+        reasons = self.health.reasons()
+        return Status(
+            station=self.settings.station.name,
+            platform=self.settings.station.platform,
+            software=self._pipeline_settings.products.software,
+            time=iso_time(navigator.now()),
+            state=self.state,
+            health=reasons[0].level if reasons else "ok",
+            reasons=reasons,
+            elevation=pointer.elevation_deg,
+            azimuth=from_north(pointer.azimuth_deg, navigator.position_at(self.clock.monotonic())),
+            spectrometers=self._spectrometer_statuses(),
+            gps=navigator.status(),
+            backlog=max(self.publisher.backlog, 0) if self.publisher else 0,
+            disk_free_mb=self._disk.free_mb,
+        )
+
+    async def _measure_and_record(self) -> None:
+        async with asyncio.TaskGroup() as group:
+            recording = group.create_task(
+                keep_running("recorder", self.recorder.run, self.clock, self.health)
+            )
+            async with self._running(
+                self.instrument.tasks() | {"watch": self._watch, "disk": self._watch_disk}
+            ):
+                systemd.notify("READY=1")
+                source = (
+                    {"replay": partial(self._replay, recording)}
+                    if self.replay
+                    else {"sequencer": self._sequencer.run}
+                )
+                async with self._running(source):
+                    await self._stop.wait()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(PARK_PATIENCE_S):
+                        await self.instrument.pointer.park()
+            self.recorder.stop()
+
+    async def _replay(self, recording: asyncio.Task[None]) -> None:
+        assert self.replay
+        self._report("replaying")
+        await self.replay.run(self._store)
+        self.recorder.finish()
+        await asyncio.wait([recording])
+        if self.publisher:
+            await self.publisher.drain(None)
+        self.stop()
+
+    @asynccontextmanager
+    async def _running(self, tasks: Tasks) -> AsyncIterator[None]:
+        async with asyncio.TaskGroup() as group:
+            started = [
+                group.create_task(keep_running(name, x, self.clock, self.health)) for name, x in tasks.items()
+            ]
+            yield
+            for task in started:
+                task.cancel()
+
+    async def _store(self, spectra: Sequence[Spectrum]) -> None:
+        await self.clock.in_thread(partial(self.archive.add_spectra, spectra))
+        self.recorder.stored.send()
+        _heartbeat()
+
+    def _report(self, state: State) -> None:
+        _heartbeat()
+        if state != self.state:
+            self.state = state
+            log.info("state", now=state)
+            systemd.notify(f"STATUS={state}")
+            self.changed.send()
+
+    def _recorded(self, records: list[Record]) -> None:
+        if self.publisher:
+            self.publisher.backlog += len(records)
+        self.changed.send()
+        for record in records:
+            for callback in self.on_record:
+                callback(record)
+
+    async def _watch(self) -> NoReturn:
+        """Faults that no task runs into by itself. Whatever the fault, subscribers hear of it from here."""
+        reasons = self.health.reasons()
+        while True:
+            self.instrument.navigator.check_clock()
+            self.instrument.navigator.check_fix()
+            if reasons != (reasons := self.health.reasons()):
+                self.changed.send()
+            await self.clock.sleep(WATCH_EVERY_S)
+
+    async def _watch_disk(self) -> NoReturn:
+        while True:
+            all_sent = self.publisher is None or self.publisher.backlog == 0
+            await self.clock.in_thread(
+                partial(self._disk.check, self.recorder.saved_position if all_sent else None)
+            )
+            await self.clock.sleep(DISK_EVERY_S)
+
+    def _publisher(self, broker: Broker) -> Publisher:
+        name, mqtt = self.settings.station.name, self.settings.mqtt
+        assert mqtt
+        listener = Listener(
+            name,
+            mqtt,
+            commands=self.commands,
+            weather=self.weather,
+            archive=self.archive,
+            clock=self.clock,
+            health=self.health,
+        )
+        return Publisher(
+            name,
+            mqtt,
+            broker,
+            archive=self.archive,
+            health=self.health,
+            changed=self.changed,
+            status=self.status,
+            listener=listener,
+            announcements={},
+        )
+
+    def _spectrometer_statuses(self) -> dict[str, SpectrometerStatus]:
+        channels = dict(self.recorder.pipeline.fits.channels)
+        statuses = {name: SpectrometerStatus(**x.drift) for name, x in channels.items()}
+        for exposer in self.instrument.exposers:
+            status = statuses.setdefault(exposer.name, SpectrometerStatus())
+            if burst := exposer.last_burst:
+                status.exposure_s, status.temperature_c = burst.exposure_s, burst.detector_temperature_c
+            if thermostat := self.instrument.thermostats.get(exposer.name):
+                status.temperature_c, status.stable = thermostat.temperature_c, thermostat.stable
+                status.target_c = thermostat.settings.target_c
+        return statuses
+
+
+def _heartbeat() -> None:
+    """Only the measuring loop's own progress feeds the watchdog."""
+    systemd.notify("WATCHDOG=1")
