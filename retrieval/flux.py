@@ -18,6 +18,7 @@ MOLAR_MASSES_G = {
 FEWEST_COLUMNS = 8
 _CM2_PER_M2 = 1e4
 _GAP_STEPS = 2.5  # a step this many times the usual one has lost spectra in it
+_AMF_BY_DIRECTION = 0.05
 _CLOSED = 0.2  # a route is back at its start when this share of its greatest distance from there remains
 _ENCLOSING = 0.02  # the least area, over the square of the length; a circle has 0.08 and there-and-back 0
 
@@ -149,6 +150,8 @@ def _flux(
         "columns": float(np.linalg.norm(path.vcd_error * (np.r_[swept, 0] + np.r_[0, swept]) / 2)),
         "gaps": float(np.linalg.norm(swept[gaps]) * path.vcd.std()),
         "background": abs(background_error * swept.sum()),
+        # The background cancels only as far as its air mass factors are right in every driving direction.
+        "view_direction": _AMF_BY_DIRECTION * abs(float(np.median(path.vcd) * swept.clip(0).sum())),
         "column_scale": abs(flux) * column_error_share,
         "wind_speed": abs(flux) * wind.speed_error_m_s / wind.speed_m_s,
         "wind_direction": float(np.sqrt(np.mean(np.square(turned)))),

@@ -7,14 +7,15 @@ those, and VCD = (DSCD + offset) / AMF (Eq. 11).
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 
+from maxdoas.retrieval.air_mass import AirMassFactors, air_mass_factor
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import FloatArray
 from maxdoas.retrieval.view import Measured, View
@@ -22,7 +23,6 @@ from maxdoas.retrieval.view import Measured, View
 SEQUENCES_NEEDED = 20
 _SEQUENCES_PER_ORDER = 7  # a short record gets a lower order than was asked for
 _LIVE_SEQUENCES = 200
-_LOWEST_GEOMETRIC_DEG = 10.0
 _BEST_LOW_DEG = 20.0
 _LEAST_AMF_DIFFERENCE = 0.3
 _HIGHEST_SZA_DEG = 80.0  # beyond it the stratospheric path grows faster than a polynomial can follow
@@ -37,20 +37,7 @@ class OffsetSettings:
     gases: tuple[str, ...] = ("no2",)
     order: int = 2
     remove_plumes: bool = True
-    air_mass_factors: Mapping[float, float] = field(default_factory=dict)  # by elevation; else geometric
-
-    def air_mass_factor(self, elevation_deg: float) -> float | None:
-        """None where neither the user's table nor the geometric approximation holds."""
-        elevation_deg = min(elevation_deg, 180 - elevation_deg)
-        if not self.air_mass_factors:
-            valid = elevation_deg >= _LOWEST_GEOMETRIC_DEG - 0.5
-            return 1 / math.sin(math.radians(elevation_deg)) if valid else None
-        elevations, factors = np.array(sorted(self.air_mass_factors.items())).T
-        if not max(elevations[0] - 0.5, 0) < elevation_deg <= elevations[-1] + 0.5:
-            return None
-        # AMF × sin(elevation) changes slowly, so it interpolates well between few elevations.
-        scaled = np.interp(elevation_deg, elevations, factors * np.sin(np.radians(elevations)))
-        return float(scaled) / math.sin(math.radians(elevation_deg))
+    air_mass_factors: AirMassFactors = "geometric"
 
 
 class _Estimate(NamedTuple):
@@ -137,11 +124,6 @@ def _disagreement(estimates: Sequence[_Estimate]) -> bool:
     return bool(difference > max(_TOLERATED_DISAGREEMENT * column, 3 * error))
 
 
-def _slant(view: View, gas: str) -> Measured | None:
-    slant = view.h2o_scd if gas == "h2o" else view.dscd.get(gas)
-    return slant if slant and math.isfinite(slant.value + slant.error) else None
-
-
 def _estimate(looks: Sequence[_Look]) -> _Estimate | None:
     high = min(looks, key=lambda x: x.amf)
     lower = [x for x in looks if x.amf - high.amf >= _LEAST_AMF_DIFFERENCE]
@@ -222,23 +204,29 @@ class OffsetMethod:
     def columns(self, view: View) -> tuple[dict[str, Measured], frozenset[Flag]]:
         """The errors hold the fit's and the offset's, not the air mass factor's."""
         columns, flags = {}, set()
-        amf = self._settings.air_mass_factor(view.elevation_deg)
         time_s = view.time.timestamp()
         for gas in self._settings.gases:
-            slant = _slant(view, gas)
-            if slant is None or amf is None:
+            look = self._look(view, gas)
+            if look is None:
                 continue
             period = self._period_at(f"{view.channel}/{gas}", time_s)
             if period is None:
                 flags.add(Flag.PROVISIONAL)
                 continue
             offset = period.offset(time_s)
-            error = math.hypot(slant.error, offset.error)
-            columns[gas] = Measured((slant.value + offset.value) / amf, error / amf)
+            error = math.hypot(look.slant.error, offset.error)
+            columns[gas] = Measured((look.slant.value + offset.value) / look.amf, error / look.amf)
             flags |= period.flags(time_s)
             if view.sza_deg > _HIGHEST_SZA_DEG:
                 flags.add(Flag.LOW_SUN)
         return columns, frozenset(flags)
+
+    def _look(self, view: View, gas: str) -> _Look | None:
+        slant = view.h2o_scd if gas == "h2o" else view.dscd.get(gas)
+        if slant is None or not math.isfinite(slant.value + slant.error):
+            return None
+        amf = air_mass_factor(self._settings.air_mass_factors, gas, view)
+        return _Look(view.time.timestamp(), round(view.elevation_deg), amf, slant) if amf else None
 
     def _period_at(self, key: str, time_s: float) -> _Period | None:
         periods = self._periods.get(key, [])
@@ -251,11 +239,8 @@ class OffsetMethod:
     def _estimates(self, scan: Sequence[View]) -> Iterator[tuple[str, _Estimate]]:
         looks: dict[str, list[_Look]] = {}
         for view in scan:
-            amf = self._settings.air_mass_factor(view.elevation_deg)
             for gas in self._settings.gases:
-                slant = _slant(view, gas)
-                if slant and amf and view.sza_deg <= _HIGHEST_SZA_DEG:
-                    look = _Look(view.time.timestamp(), round(view.elevation_deg), amf, slant)
+                if view.sza_deg <= _HIGHEST_SZA_DEG and (look := self._look(view, gas)):
                     looks.setdefault(f"{view.channel}/{gas}", []).append(look)
         for key, found in looks.items():
             if estimate := _estimate(found):
