@@ -4,8 +4,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from mqtt_support import Mosquitto, find_mosquitto
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def missing(what):
+    """CI has everything, so there a skip would hide a fault."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
 @pytest.fixture(scope="session")
@@ -13,8 +22,7 @@ def shared_data():
     """Measured and simulated spectra that may not be redistributed, kept beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        reason = f"needs the test data in {folder}"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        missing(f"the test data in {folder}")
     return folder
 
 
@@ -29,3 +37,19 @@ def maxdoas(capsys):
         return (stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def idle_mosquitto(tmp_path_factory):
+    """Not started yet, so that a test can change its settings or let the station find it absent."""
+    if not find_mosquitto():
+        missing("Mosquitto")
+    broker = Mosquitto(tmp_path_factory.mktemp("mosquitto"))
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def mosquitto(idle_mosquitto):
+    idle_mosquitto.start()
+    return idle_mosquitto
