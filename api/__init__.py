@@ -1,1 +1,79 @@
-"""MAX-DOAS station software."""
+"""MAX-DOAS station software. docs/api.md describes the public names, which are those in `__all__`."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from maxdoas.config.devices import AxisSettings, CoolerSettings, GpsSettings, SpectrometerSettings
+    from maxdoas.daemon.windows import load_window
+    from maxdoas.drivers.clock import Clock
+    from maxdoas.drivers.coadd import Coadder
+    from maxdoas.drivers.interfaces import Burst, CoolerReading, DeviceError, Fix, SpectrometerInfo
+    from maxdoas.drivers.link import Link
+    from maxdoas.notebook import prepare_window, read_spectra, read_spectrum
+    from maxdoas.retrieval.doas.calibration import Calibration
+    from maxdoas.retrieval.doas.fits import Curves, Fits
+    from maxdoas.retrieval.doas.prepared import PreparedWindow
+    from maxdoas.retrieval.doas.window import Window
+    from maxdoas.retrieval.errors import InputError, SettingsError
+    from maxdoas.retrieval.flags import Flag
+    from maxdoas.retrieval.spectrum import Spectrum
+
+# Each is imported when first used: every command and every device's worker process imports this package.
+_MODULES = {
+    "notebook": ("read_spectrum", "read_spectra", "prepare_window"),
+    "daemon.windows": ("load_window",),
+    "retrieval.doas.calibration": ("Calibration",),
+    "retrieval.doas.fits": ("Curves", "Fits"),
+    "retrieval.doas.prepared": ("PreparedWindow",),
+    "retrieval.doas.window": ("Window",),
+    "retrieval.errors": ("InputError", "SettingsError"),
+    "retrieval.flags": ("Flag",),
+    "retrieval.spectrum": ("Spectrum",),
+    "config.devices": ("AxisSettings", "CoolerSettings", "GpsSettings", "SpectrometerSettings"),
+    "drivers.clock": ("Clock",),
+    "drivers.coadd": ("Coadder",),
+    "drivers.interfaces": ("Burst", "CoolerReading", "DeviceError", "Fix", "SpectrometerInfo"),
+    "drivers.link": ("Link",),
+}
+
+__all__ = [
+    "AxisSettings",
+    "Burst",
+    "Calibration",
+    "Clock",
+    "Coadder",
+    "CoolerReading",
+    "CoolerSettings",
+    "Curves",
+    "DeviceError",
+    "Fits",
+    "Fix",
+    "Flag",
+    "GpsSettings",
+    "InputError",
+    "Link",
+    "PreparedWindow",
+    "SettingsError",
+    "SpectrometerInfo",
+    "SpectrometerSettings",
+    "Spectrum",
+    "Window",
+    "load_window",
+    "prepare_window",
+    "read_spectra",
+    "read_spectrum",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"maxdoas.{module}"), name)
+        raise AttributeError(f"module 'maxdoas' has no attribute {name!r}")

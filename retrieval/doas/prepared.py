@@ -1,5 +1,6 @@
 """A window made ready for one instrument and one reference spectrum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -37,29 +38,26 @@ class PreparedWindow:
 
     def fit(
         self,
-        counts: ArrayLike,
+        spectra: Spectrum | Sequence[Spectrum] | ArrayLike,
         start: tuple[float, float] | None = None,
         electrons_per_count: ArrayLike | None = None,
     ) -> Fits:
-        """Fit one dark-corrected spectrum, or rows of them, measured on the reference's pixels.
+        """Fit one or many dark-corrected spectra, or their counts, measured on the reference's pixels.
 
         `start` is the last fit's shift and stretch, which saves time. `electrons_per_count` gives the photon
         RMS; for a mean of frames it is the detector's gain times their number.
         """
-        rows = np.asarray(counts, dtype=np.float64)
-        if rows.ndim not in (1, 2):
-            raise InputError(f"counts must be one spectrum or rows of spectra, not of shape {rows.shape}")
-        rows = rows[None] if rows.ndim == 1 else rows
+        rows, misfits = _as_rows(spectra, self.wavelengths_nm.size)
         numbers = np.full((2 * len(self._names) + 4, len(rows)), np.nan)
         columns, errors = numbers[: len(self._names)], numbers[len(self._names) : -4]
         rms, rms_photon, alignment = numbers[-4], numbers[-3], numbers[-2:]
         usable = np.zeros(len(rows), bool)
-        flags: list[frozenset[Flag]] = [frozenset({Flag.WRONG_LENGTH})] * len(rows)
+        flags: list[frozenset[Flag]] = [frozenset()] * len(rows)
         removed: list[tuple[int, ...]] = [()] * len(rows)
 
         size = max(1, _CHUNK_VALUES // self._solver.pixels.size)
         with np.errstate(all="ignore"):
-            for first in range(0, len(rows) if rows.shape[1] == self.wavelengths_nm.size else 0, size):
+            for first in range(0, len(rows), size):
                 chunk = slice(first, first + size)
                 solution, usable[chunk], flags[chunk], removed[chunk] = attempt(
                     self._solver, rows[chunk], start
@@ -73,6 +71,8 @@ class PreparedWindow:
                 rms_photon[:] = np.sqrt(
                     variance * (1 - self._solver.parameter_count / self._solver.pixels.size)
                 )
+        for row in misfits:
+            flags[row] = frozenset({Flag.WRONG_LENGTH})
         return Fits(
             dict(zip(self._names, columns, strict=True)),
             dict(zip(self._names, errors, strict=True)),
@@ -85,9 +85,11 @@ class PreparedWindow:
             removed_pixels=removed,
         )
 
-    def against(self, zenith_counts: ArrayLike, electrons_per_count: float | None = None) -> "PreparedWindow":
+    def against(
+        self, zenith: Spectrum | ArrayLike, electrons_per_count: float | None = None
+    ) -> "PreparedWindow":
         """The same window against another spectrum of this instrument, at the cost of one fit."""
-        counts = np.asarray(zenith_counts, dtype=np.float64)
+        counts = _counts(zenith)
         solution = self._one(counts, "the new reference").solution
         saturation = self.saturation
         if saturation:
@@ -100,9 +102,9 @@ class PreparedWindow:
             _reference_variance=variance / electrons_per_count if electrons_per_count else 0.0,
         )
 
-    def curves(self, counts: ArrayLike) -> Curves:
+    def curves(self, spectrum: Spectrum | ArrayLike) -> Curves:
         """One spectrum's fit, pixel by pixel, for a figure."""
-        solution = self._one(np.asarray(counts, dtype=np.float64), "the spectrum").solution
+        solution = self._one(_counts(spectrum), "the spectrum").solution
         depths = dict(zip(self._names, (self._solver.terms * solution.columns).T, strict=True))
         residual = np.where(solution.residual[0] == 0, np.nan, solution.residual[0])  # zero where removed
         return Curves(self.wavelengths_nm[self._solver.pixels], depths, residual)
@@ -115,6 +117,26 @@ class PreparedWindow:
         if not result.usable[0]:
             raise InputError(f"{role} cannot be fitted: {', '.join(sorted(result.flags[0]))}")
         return result
+
+
+def _counts(spectrum: object) -> FloatArray:
+    counts = spectrum.counts if isinstance(spectrum, Spectrum) else spectrum
+    if isinstance(counts, np.ndarray) and hasattr(counts, "mask"):  # from netCDF: fill values are no counts
+        counts = np.ma.filled(np.ma.asarray(counts, dtype=np.float64), np.nan)
+    return np.asarray(counts, dtype=np.float64)
+
+
+def _as_rows(spectra: object, pixels: int) -> tuple[FloatArray, Sequence[int]]:
+    """A row for each spectrum, and which of them had another length and are NaN now."""
+    if isinstance(spectra, Sequence) and not (spectra and np.isscalar(spectra[0])):
+        each = [_counts(x) for x in spectra]
+        rows = np.array([x if x.shape == (pixels,) else np.full(pixels, np.nan) for x in each])
+        return rows.reshape(-1, pixels), [row for row, x in enumerate(each) if x.shape != (pixels,)]
+    rows = _counts(spectra)
+    if rows.ndim not in (1, 2):
+        raise InputError(f"counts must be one spectrum or rows of spectra, not of shape {rows.shape}")
+    rows = rows[None] if rows.ndim == 1 else rows
+    return (rows, ()) if rows.shape[1] == pixels else (np.full((len(rows), pixels), np.nan), range(len(rows)))
 
 
 def _variance(rows: FloatArray, solver: Solver) -> FloatArray:

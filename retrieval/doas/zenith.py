@@ -1,11 +1,30 @@
 """Choosing a spectrum's reference from the zenith spectra around it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from maxdoas.retrieval.doas.window import Window
 from maxdoas.retrieval.spectrum import Spectrum
 
 LONGEST_WAIT_S = 1800.0  # a zenith from further away belongs to another sky
+
+
+def is_zenith(spectrum: Spectrum) -> bool:
+    return spectrum.elevation_deg is not None and 80 < spectrum.elevation_deg < 100
+
+
+def with_zeniths(spectra: Iterable[Spectrum], window: Window) -> Iterator[tuple[Spectrum, Spectrum | None]]:
+    """Spectra in time order, each with its reference. A zenith spectrum is its own."""
+    before = None
+    waiting: list[Spectrum] = []
+    for spectrum in spectra:
+        if is_zenith(spectrum):
+            yield from ((x, zenith_for(x, before, spectrum, window)) for x in waiting)
+            yield spectrum, spectrum
+            before, waiting = spectrum, []
+        else:
+            waiting.append(spectrum)
+    yield from ((x, zenith_for(x, before, None, window)) for x in waiting)
 
 
 def zenith_for(

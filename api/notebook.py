@@ -1,0 +1,48 @@
+"""Reading and preparing in one call each, for scripts and notebooks."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from maxdoas.cli.fit_inputs import corrected, given_background
+from maxdoas.daemon.windows import load_window
+from maxdoas.formats import read
+from maxdoas.formats.options import ReadOptions
+from maxdoas.retrieval.doas import prepared
+from maxdoas.retrieval.doas.calibration import Calibration
+from maxdoas.retrieval.doas.window import Window
+from maxdoas.retrieval.spectrum import Spectrum
+
+
+def read_spectrum(path: str | PathLike[str], **options: Any) -> Spectrum:
+    """The one spectrum of a file, in any format that the commands read.
+
+    The options are those of the command line: `dark`, `offset` and `wavelengths` (files), `time_zone`,
+    `date_order` and so on. A dark or offset is subtracted.
+    """
+    checked = _options(options)
+    return corrected(read.read_spectrum(Path(path), checked), given_background(checked))
+
+
+def read_spectra(path: str | PathLike[str], **options: Any) -> list[Spectrum]:
+    """All the spectra of a file. The options are those of `read_spectrum`."""
+    checked = _options(options)
+    background = given_background(checked)
+    return [corrected(x, background) for x in read.read_spectra(Path(path), checked)]
+
+
+def prepare_window(
+    window: str | PathLike[str] | Window, reference: Spectrum, calibration: Calibration | None = None
+) -> prepared.PreparedWindow:
+    """Calibrate `reference` against the solar atlas and get ready to fit its instrument's spectra.
+
+    `window` is a built-in name, a TOML file or what `load_window` gave. With the `calibration` of an
+    earlier call, calibrating is skipped.
+    """
+    loaded = window if isinstance(window, Window) else load_window(Path(window))
+    return prepared.prepare_window(loaded, reference, calibration)
+
+
+def _options(options: dict[str, Any]) -> ReadOptions:
+    files = {x: Path(options[x]) for x in ("dark", "offset", "wavelengths") if options.get(x)}
+    return ReadOptions(**options | files)

@@ -1,0 +1,97 @@
+"""What `maxdoas fit` prints."""
+
+import csv
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxdoas.formats.result_table import csv_cell
+from maxdoas.retrieval.doas.fits import Fits
+from maxdoas.retrieval.doas.prepared import PreparedWindow
+from maxdoas.retrieval.flags import Flag
+from maxdoas.retrieval.results import iso_time
+from maxdoas.retrieval.spectrum import FloatArray, Spectrum
+
+_VOIDING = frozenset({Flag.SATURATED, Flag.NO_REFERENCE})
+_WIDTHS = {"file": 20, "time": 24}
+
+
+@dataclass(frozen=True)
+class Batch:
+    prepared: PreparedWindow
+    spectra: list[Spectrum]
+    fits: Fits
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return self.fits.usable & np.array([not x.flags & _VOIDING for x in self.spectra])
+
+
+def print_calibration(prepared: PreparedWindow) -> None:
+    window, calibration = prepared.window, prepared.calibration
+    h2o = f", H2O {calibration.h2o_scd:.3g} molec/cm2" if prepared.saturation else ""
+    print(
+        f"{window.name}, reference at {window.middle_nm:g} nm: shift {calibration.shift_nm:+.3f} nm, "
+        f"FWHM {calibration.fwhm_nm:.3f} nm, RMS against the solar atlas {calibration.rms:.2g}{h2o}",
+        file=sys.stderr,
+    )
+
+
+def print_rows(batch: Batch, *, as_csv: bool, header: bool) -> None:
+    fields = _fields(batch, everything=as_csv)
+    rows = zip(*fields.values(), strict=True)
+    if as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows([fields] * header)
+        writer.writerows([csv_cell(x) for x in row] for row in rows)
+        return
+    widths = [_WIDTHS.get(name, max(len(name), 10)) for name in fields]
+    for row in [tuple(fields)] * header + list(rows):
+        print("  ".join(_readable(x).ljust(width) for x, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}" if math.isfinite(value) else "-"
+    return " ".join(value) if isinstance(value, list) else value or "-"
+
+
+def _fields(batch: Batch, *, everything: bool) -> dict[str, list[Any]]:
+    prepared, spectra, fits, usable = batch.prepared, batch.spectra, batch.fits, batch.usable
+    numbers: dict[str, FloatArray] = {}
+    for gas in fits.columns if everything else prepared.window.targets:
+        numbers |= {f"{gas}_dscd": fits.columns[gas], f"{gas}_dscd_error": fits.errors[gas]}
+        if gas == "h2o" and prepared.saturation and gas in prepared.window.targets:
+            numbers["h2o_scd"] = prepared.saturation.whole_column(fits.columns[gas], fits.errors[gas])[0]
+        if gas == "liquid_water" and everything:
+            numbers["underwater_path_m"] = fits.columns[gas]
+    numbers |= {"rms": fits.rms, "rms_photon": fits.rms_photon, "shift_nm": fits.shift_nm}
+    if everything:
+        numbers["stretch"] = fits.stretch
+    elif not spectra[0].electrons_per_count:
+        del numbers["rms_photon"]
+
+    fields: dict[str, list[Any]] = {
+        "file": [x.source if everything else Path(x.source).name for x in spectra],
+        "time": [x.time and iso_time(x.time) for x in spectra],
+    }
+    fields |= {name: np.where(usable, x, np.nan).tolist() for name, x in numbers.items()}
+    fields["rms"] = fits.rms.tolist()  # it tells how poor a poor fit is
+    fields["flags"] = [sorted(x.flags | own) for x, own in zip(spectra, fits.flags, strict=True)]
+    fields["removed_nm"] = [
+        [f"{_stored_nm(x, prepared)[pixel]:.2f}" for pixel in pixels]
+        for x, pixels in zip(spectra, fits.removed_pixels, strict=True)
+    ]
+    if everything:
+        fields |= {"elevation": [x.elevation_deg for x in spectra], "sza": [x.sza_deg for x in spectra]}
+    return fields
+
+
+def _stored_nm(spectrum: Spectrum, prepared: PreparedWindow) -> FloatArray:
+    """The wavelengths by which users find a pixel in their file."""
+    return spectrum.wavelengths_nm if np.isfinite(spectrum.wavelengths_nm[0]) else prepared.wavelengths_nm
