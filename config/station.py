@@ -34,7 +34,10 @@ class OffsetMethodSettings(Section):
     gases: list[str] = Field(default=["no2"], min_length=1)
     order: int = Field(default=2, ge=0, le=4)
     remove_plumes: bool = True
-    air_mass_factors: list[tuple[Elevation, Annotated[float, Field(gt=0)]]] = Field(default=[])
+    air_mass_factors: (
+        Literal["boundary_layer", "geometric"]
+        | Annotated[list[tuple[Elevation, Annotated[float, Field(gt=0)]]], Field(min_length=2)]
+    ) = "boundary_layer"
 
 
 class ProductSettings(Section):

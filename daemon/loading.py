@@ -99,14 +99,18 @@ def pipeline_settings(settings: StationSettings, options: ReadOptions) -> Pipeli
             software=version("maxdoas"),
             settings_id=settings_id(settings_json(settings)),
             sky=sky,
-            offset_method=offset
-            and OffsetSettings(
-                gases=tuple(offset.gases),
-                order=offset.order,
-                remove_plumes=offset.remove_plumes,
-                air_mass_factors=dict(offset.air_mass_factors),
-            ),
+            offset_method=offset and _offset_settings(offset),
         ),
+    )
+
+
+def _offset_settings(settings: OffsetMethodSettings) -> OffsetSettings:
+    factors = settings.air_mass_factors
+    return OffsetSettings(
+        gases=tuple(settings.gases),
+        order=settings.order,
+        remove_plumes=settings.remove_plumes,
+        air_mass_factors=factors if isinstance(factors, str) else dict(factors),
     )
 
 

@@ -128,6 +128,17 @@ class Reference:
         if columns is None:
             return replace(newer, chain=self.chain + 1)
         link = {gas: self.link.get(gas, 0.0) + column for gas, column in columns.items()}
+        # The atlas gives each reference's own H2O only roughly, so the old one's level is carried on.
+        old, new = (
+            next((x.saturation for x in r.windows if x.saturation and "h2o" in x.window.targets), None)
+            for r in (self, newer)
+        )
+        if old and new:
+            step = (
+                old.whole_column(np.float64(columns["h2o"]), np.float64(0))[0]
+                - new.whole_column(np.float64(0), np.float64(0))[0]
+            )
+            link["h2o_scd"] = self.link.get("h2o_scd", 0.0) + float(np.nan_to_num(step))
         return replace(newer, link=link, chain=self.chain)
 
     def _columns_of(self, other: "Reference") -> dict[str, float] | None:
