@@ -7,6 +7,7 @@ _MEMORY_S = 600.0
 _REMEMBERED = 7
 _OF_SAME_ELEVATION = 0.35
 _OF_DARKEST_ELEVATION = 0.6
+_OF_OTHER_ELEVATIONS = 0.05  # at a new elevation; the sky near the sun is ten times brighter than the rest
 
 BlockedState = dict[str, dict[str, list[list[float]]]]  # by channel and elevation: [time, count rate]
 
@@ -32,8 +33,10 @@ class BlockedViews:
         }
         usual = {name: median(rate for _, rate in rates) for name, rates in recent.items()}
         darkest = min(usual.values(), default=0.0)
-        # Turning away from the sun also dims a low view, but not below the darkest part of the sky.
-        limit = min(_OF_SAME_ELEVATION * usual.get(elevation, darkest), _OF_DARKEST_ELEVATION * darkest)
+        limit = _OF_OTHER_ELEVATIONS * darkest
+        if elevation in usual:
+            # Turning away from the sun also dims a low view, but not below the darkest part of the sky.
+            limit = min(_OF_SAME_ELEVATION * usual[elevation], _OF_DARKEST_ELEVATION * darkest)
         if counts_per_s < limit:
             return True
         if counts_per_s > 0:
