@@ -222,7 +222,7 @@ class Inputs:
             if path
         }
         low, high = _seconds(start), end.timestamp() if end else math.inf
-        for spectrum in self._merged(start and start - _BACKGROUND_LOOK_BACK, end):
+        for spectrum in self.in_time_order(start and start - _BACKGROUND_LOOK_BACK, end):
             time_s = _seconds(spectrum.time)
             if spectrum.kind in replaced or time_s >= high:
                 continue
@@ -248,8 +248,8 @@ class Inputs:
                 latest = spectrum.time
                 yield spectrum
 
-    def _merged(self, start: datetime | None, end: datetime | None) -> Iterator[Spectrum]:
-        """A source is opened only when its time has come, so few are open at once."""
+    def in_time_order(self, start: datetime | None = None, end: datetime | None = None) -> Iterator[Spectrum]:
+        """Every record once; the range only spares reading. A source is opened when its time has come."""
         heap: list[tuple[float, int, Spectrum | None, Iterator[Spectrum] | None]] = [
             (_seconds(source.first_time), index, None, None)
             for index, source in enumerate(self.sources)

@@ -79,6 +79,10 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
 
 
+def is_grouped(cell: str) -> bool:
+    return any(x.fullmatch(cell) for x in _GROUPED.values())
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from maxdoas.formats.errors import FormatError
 from maxdoas.formats.limits import MAX_RECORDS
+from maxdoas.formats.netcdf_flags import from_bits
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.record import Facts, Grid, build, check_pixels, grid_of
 from maxdoas.retrieval.spectrum import FloatArray, Kind, Spectrum
@@ -146,11 +147,13 @@ def read(path: Path, options: ReadOptions, first: int, stop: int | None) -> Iter
             times = [
                 _times(dataset, x, records, rows) for x in ("datetime", "datetime_start", "datetime_end")
             ]
+            flagged = _variable(dataset, OBSERVATIONS + "flags")
+            flags = from_bits(flagged, rows) if getattr(flagged, "shape", None) == (records,) else None
             for row, (kind, time, began, ended) in enumerate(zip(types, *times, strict=True)):
                 if kind in _NOT_SKY:
                     options.warn(f"type {kind}", f"{path}: leaving out {_NOT_SKY[kind]} records.")
                     continue
-                facts = Facts(time=time, kind=_KINDS.get(kind))
+                facts = Facts(time=time, kind=_KINDS.get(kind), flags=flags[row] if flags else frozenset())
                 for name, values in known.items():
                     setattr(facts, name, values[row])
                 if began and ended:

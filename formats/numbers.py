@@ -91,6 +91,14 @@ def parse_block(block: Block, path: Path, options: ReadOptions, *, single: bool 
     return _parse_any(block, path, options, single) if numbers is None else numbers
 
 
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    row = cells.split(line, delimiter)
+    if delimiter != "\t":
+        return row
+    # Columns that are lined up by eye have several tabs, or spaces, between them.
+    return [part for cell in row for part in ([cell] if cells.is_grouped(cell) else cell.split())]
+
+
 def _parse_any(block: Block, path: Path, options: ReadOptions, single: bool) -> FloatArray:
     lines = block.numbered_lines()
     if not lines:
@@ -99,10 +107,7 @@ def _parse_any(block: Block, path: Path, options: ReadOptions, single: bool) -> 
     rows = []
     for number, line in lines:
         with at_line(number):
-            # Columns that are lined up with tabs may hold spaces, or several tabs, between them.
-            rows.append(
-                cells.split(line, cells.SPACES if delimiter == "\t" and not line.count("\xa0") else delimiter)
-            )
+            rows.append(_cells_of(line, delimiter))
     decimal = cells.settle_decimal((x for row in rows for x in row), delimiter, path, options)
     width = len(cells.without_empty_end(list(rows[0])))
     values = []

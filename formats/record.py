@@ -14,6 +14,7 @@ from maxdoas.formats.limits import MAX_PIXELS, MAX_SPECTRUM_CHARACTERS
 from maxdoas.formats.numbers import Block, parse_block, split_header
 from maxdoas.formats.options import RANGES, ReadOptions
 from maxdoas.formats.text import joined, read_blocks
+from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import FloatArray, Kind, Spectrum
 
 MIN_PIXELS = 8
@@ -41,6 +42,7 @@ class Facts:
     longitude: float | None = None
     altitude_m: float | None = None
     detector_temperature_c: float | None = None
+    flags: frozenset[Flag] = frozenset()
 
 
 def check_pixels(pixels: int, line: int | None = None) -> None:
@@ -160,4 +162,5 @@ def build(counts: FloatArray, grid: Grid | None, facts: Facts, path: Path, optio
         longitude_deg=None if longitude is None else math.remainder(longitude, 360),
         altitude_m=_or(facts.altitude_m, options, "altitude_m"),
         detector_temperature_c=_within(facts.detector_temperature_c, -150, 150),
+        flags=facts.flags,
     )

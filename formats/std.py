@@ -9,6 +9,7 @@ from pathlib import Path
 
 from maxdoas.formats import cells
 from maxdoas.formats.errors import FormatError, at_line, quoted
+from maxdoas.formats.netcdf_flags import known_flags
 from maxdoas.formats.numbers import Block, is_blank, parse_block
 from maxdoas.formats.options import DateOrder, ReadOptions
 from maxdoas.formats.record import Facts, Grid, build, check_pixels, kind_in_name, read_grid
@@ -163,6 +164,7 @@ def read(text: str, path: Path, options: ReadOptions) -> Spectrum:
         duration_s=parts.duration_s,
         kind=kind_in_name(path.name) or kind_in_name(parts.name.replace("\\", "/").rpartition("/")[2]),
         summed=summed,
+        flags=known_flags(re.findall(r"\w+", parts.keys.get("flags", "").lower())),
         elevation=parts.number("elevationangle"),
         azimuth=parts.number("azimuthangle"),
         # Zero stands for "not set" in these.

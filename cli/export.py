@@ -1,0 +1,201 @@
+"""`maxdoas export`: results and spectra in the formats of other programs."""
+
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from maxdoas.cli.options import End, Force, Start, time_range, with_read_options
+from maxdoas.daemon import archive_reader
+from maxdoas.daemon.inputs import Inputs
+from maxdoas.daemon.stored_results import result_rows
+from maxdoas.formats.atomic import atomic, atomic_files, refuse_to_overwrite
+from maxdoas.formats.options import ReadOptions
+from maxdoas.formats.result_table import FILE_NAMES, ResultWriter, type_of
+from maxdoas.formats.write_cf import write_cf
+from maxdoas.formats.write_qdoas import write_qdoas_table
+from maxdoas.formats.write_route import plan_route, write_geojson, write_kml
+from maxdoas.formats.write_spectra import write_frm4doas, write_std
+from maxdoas.retrieval.detector import Background
+from maxdoas.retrieval.errors import InputError, SettingsError
+from maxdoas.retrieval.flags import Flag
+from maxdoas.retrieval.results import Row, iso_time
+from maxdoas.retrieval.spectrum import Kind, Spectrum
+from maxdoas.retrieval.sun import with_sun
+
+Format = Literal["csv", "netcdf", "qdoas", "geojson", "kml", "frm4doas", "std"]
+
+# What shaped the numbers. The rest of the settings names hosts and accounts, which a file must not pass on.
+_SHARED_SETTINGS = ("station", "site", "sequence", "exposure", "darks", "products")
+
+
+@dataclass
+class _Selection:
+    inputs: Inputs
+    source: Path
+    start: datetime | None
+    end: datetime | None
+    channel: str | None
+    channels: set[str] = field(default_factory=set)  # that were met
+
+    def _takes(self, channel: str) -> bool:
+        self.channels.add(channel)
+        return self.channel in (None, channel)
+
+    def rows(self, topic: str) -> Iterator[Row]:
+        rows = result_rows(self.source, topic, self.start, self.end, self.inputs.options, self.inputs.report)
+        return rows if topic == "scan" else (x for x in rows if self._takes(x.get("channel") or "main"))
+
+    def spectra(self) -> Iterator[Spectrum]:
+        """Of one spectrometer, less offset and dark."""
+        background, warn = Background(), self.inputs.options.warn
+        for spectrum in self.inputs.spectra(self.start, self.end):
+            if not self._takes(spectrum.channel):
+                continue
+            if self.channel is None and len(self.channels) > 1:
+                names = " and ".join(sorted(self.channels))
+                raise SettingsError(
+                    f"{self.source} holds the spectrometers {names}; choose one with --channel"
+                )
+            if spectrum.kind is not Kind.SKY:
+                background = background.updated(spectrum)
+            elif spectrum.time is None:
+                warn(
+                    "no time",
+                    f"{spectrum.source}: leaving out spectra without a time, which the format needs.",
+                )
+            else:
+                spectrum = with_sun(background.correct(spectrum))
+                if Flag.NO_DARK in spectrum.flags:
+                    warn(
+                        "no dark", "some spectra have no dark to subtract; they go out raw, flagged no_dark."
+                    )
+                yield spectrum
+
+    def require(self, count: int, what: str) -> str:
+        if not count and self.channel and self.channels and self.channel not in self.channels:
+            raise SettingsError(
+                f"--channel {self.channel}: {self.source} holds {', '.join(sorted(self.channels))}"
+            )
+        if not count:
+            during = "".join(
+                f" {word} {iso_time(x)}" for word, x in (("from", self.start), ("before", self.end)) if x
+            )
+            raise InputError(f"{self.source} holds no {what}{during}; nothing was written")
+        return f"{count} {what}"
+
+    def provenance(self) -> dict[str, str]:
+        software = f"maxdoas {version('maxdoas')}"
+        notes = {
+            "source": software,
+            "history": f"{iso_time(datetime.now(UTC))} exported from {self.source.resolve().name} by {software}",
+        }
+        settings = (
+            archive_reader.read_settings(self.source) if archive_reader.is_archive(self.source) else None
+        )
+        if settings:
+            notes["settings"] = json.dumps(
+                {name: settings[name] for name in _SHARED_SETTINGS if name in settings}
+            )
+        return notes
+
+
+def _csv(selection: _Selection, out: Path, force: bool) -> str:
+    for name in FILE_NAMES.values():
+        refuse_to_overwrite(out / name, force)
+    with atomic_files(out, force) as folder:
+        count = 0
+        for topic, name in FILE_NAMES.items():
+            with ResultWriter(folder / name, topic=topic) as writer:
+                for row in selection.rows(topic):
+                    writer.write(row)
+            count += writer.rows
+        return selection.require(count, "results")
+
+
+def _route(selection: _Selection, path: Path, kind: Format, name: str | None) -> str:
+    if name and type_of(name) not in (float, int):
+        raise SettingsError(f"--field {name}: not a numeric result; try no2_vcd, no2_dscd or h2o_vcd")
+    if name is None:
+        columns = {
+            k
+            for row in selection.rows("spectrum")
+            for k, v in row.items()
+            if k.endswith("_vcd") and v is not None
+        }
+        name = "no2_vcd" if "no2_vcd" in columns else min(columns, default="h2o_vcd")
+    route = plan_route(selection.rows("spectrum"), name) or plan_route(selection.rows("scan"), name)
+    summary = selection.require(len(route.legs) if route else 0, f"positions with {name}")
+    assert route
+    (write_kml if kind == "kml" else write_geojson)(path, route)
+    return summary
+
+
+def _one_file(selection: _Selection, path: Path, kind: Format, name: str | None) -> str:
+    scans, spectra = (partial(selection.rows, topic) for topic in ("scan", "spectrum"))
+    if kind == "netcdf":
+        return selection.require(sum(write_cf(path, scans, spectra, selection.provenance())), "results")
+    if kind == "frm4doas":
+        return selection.require(write_frm4doas(path, selection.spectra(), selection.provenance()), "spectra")
+    if kind == "qdoas":
+        banner = f"Slant columns less those of the reference spectrum; {selection.provenance()['history']}"
+        return selection.require(write_qdoas_table(path, spectra, banner), "spectra with slant columns")
+    return _route(selection, path, kind, name)
+
+
+@with_read_options()
+def export(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            exists=True,
+            metavar="DATA_DIR",
+            help="An archive; for results also the output of `process`, and for spectra any file or folder of them.",
+        ),
+    ],
+    kind: Annotated[
+        Format,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="Results: csv, netcdf (CF), qdoas (slant columns), geojson or kml (route). Spectra: frm4doas or std.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="A folder for csv and std, otherwise a file.")],
+    start: Start = None,
+    end: End = None,
+    channel: Annotated[str | None, typer.Option(help="Only this spectrometer's spectra.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Option("--field", help="What colours a route; by default no2_vcd, or else another column."),
+    ] = None,
+    force: Force = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Write results or spectra in the formats of other programs."""
+    selection = _Selection(Inputs([source], options), source, *time_range(start, end), channel)
+    if kind not in ("frm4doas", "std") and not source.is_dir():
+        raise SettingsError(
+            f"{source}: --format {kind} needs an archive, or a folder written by `maxdoas process`"
+        )
+    if out.resolve() == source.resolve():
+        raise SettingsError(f"--out {out} is the input itself; name another place")
+    if kind == "csv":
+        summary = _csv(selection, out, force)
+    elif kind == "std":
+        with atomic_files(out, force) as folder:
+            summary = selection.require(write_std(folder, selection.spectra()), "spectra")
+    else:
+        with atomic(out, force) as path:
+            summary = _one_file(selection, path, kind, name)
+    print(f"wrote {summary} to {out}", file=sys.stderr)
+    if selection.inputs.broken:
+        raise typer.Exit(1)

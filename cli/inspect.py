@@ -1,0 +1,207 @@
+"""`maxdoas inspect`: what a file holds, as maxdoas reads it."""
+
+import json
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from maxdoas.cli.options import with_read_options
+from maxdoas.daemon import archive_reader
+from maxdoas.daemon.inputs import Inputs
+from maxdoas.formats.cross_section import read_slit
+from maxdoas.formats.errors import FormatError, at_line, naming
+from maxdoas.formats.identify import any_table, other_format
+from maxdoas.formats.options import ReadOptions
+from maxdoas.formats.qdoas_table import read_qdoas_table
+from maxdoas.formats.read import read_spectra, spectrum_format
+from maxdoas.formats.record import read_grid
+from maxdoas.formats.series import is_aeronet
+from maxdoas.formats.table_times import timed_rows
+from maxdoas.formats.track import LATITUDE, LONGITUDE, read_track
+from maxdoas.formats.weather import read_weather
+from maxdoas.retrieval.errors import InputError
+from maxdoas.retrieval.results import iso_time
+from maxdoas.retrieval.spectrum import Kind, Spectrum
+
+Summary = dict[str, Any]
+
+_ALWAYS = ("format", "records", "pixels", "time", "exposure_s", "coadds", "position")
+
+
+def _position(
+    latitude: float | None, longitude: float | None, altitude_m: float | None = None
+) -> Summary | None:
+    values = [None if x is None or math.isnan(x) else float(x) for x in (latitude, longitude, altitude_m)]
+    return (
+        None
+        if None in values[:2]
+        else dict(zip(("latitude", "longitude", "altitude_m"), values, strict=True))
+    )
+
+
+def _span(first: datetime | None, last: datetime | None) -> Summary:
+    return {"time": first and iso_time(first), "last_time": last and iso_time(last)}
+
+
+def _of_spectra(spectra: Iterable[Spectrum]) -> Summary:
+    """Reads them all, so that a fault anywhere shows. The details are those of the first view of the sky."""
+    count, first, last, elevations, channels = 0, None, None, set(), set()
+    for last in spectra:
+        count += 1
+        if first is None or (first.kind is not Kind.SKY and last.kind is Kind.SKY):
+            first = last
+        channels.add(last.channel)
+        if last.kind is Kind.SKY and last.elevation_deg is not None:
+            elevations.add(round(last.elevation_deg, 1))
+    if first is None or last is None:
+        return {"records": 0}
+    known = len(first.counts) and np.isfinite(first.wavelengths_nm[0])
+    return _span(first.time, last.time) | {
+        "records": count,
+        "pixels": len(first.counts) or None,
+        "exposure_s": first.exposure_s,
+        "coadds": first.coadds,
+        "position": _position(first.latitude_deg, first.longitude_deg, first.altitude_m),
+        "kind": first.kind.value,
+        "wavelengths_nm": first.wavelengths_nm[[0, -1]].tolist() if known else None,
+        "counts": _range(first),
+        "elevations": sorted(elevations),
+        "channels": sorted(channels),
+    }
+
+
+def _range(spectrum: Spectrum) -> list[float] | None:
+    finite = spectrum.counts[np.isfinite(spectrum.counts)]
+    return [float(finite.min()), float(finite.max())] if len(finite) else None
+
+
+def _of_track(path: Path, options: ReadOptions) -> Summary:
+    track = read_track(path, options)
+    fixes = np.flatnonzero(np.isfinite(track.latitude_deg))
+    return _span(*(datetime.fromtimestamp(x, UTC) for x in track.time_s[[0, -1]])) | {
+        "records": len(track.time_s),
+        "position": _position(
+            *(x[fixes[0]] for x in (track.latitude_deg, track.longitude_deg, track.altitude_m))
+        ),
+        "without_fix": len(track.time_s) - len(fixes),
+    }
+
+
+def _of_qdoas_results(path: Path, options: ReadOptions) -> Summary:
+    windows: dict[str, dict[str, None]] = {}
+    failed = 0
+
+    def noting() -> Iterable[Spectrum]:
+        nonlocal failed
+        for row in read_qdoas_table(path, options):
+            failed += not row.windows
+            for name, fit in row.windows.items():
+                windows.setdefault(name, {}).update(dict.fromkeys(fit.columns))
+            yield row.spectrum
+
+    return _of_spectra(noting()) | {
+        "windows": {k: list(v) for k, v in windows.items()},
+        "failed_fits": failed,
+    }
+
+
+def _of_table(path: Path, kind: str, options: ReadOptions) -> Summary:
+    table = any_table(path, options)
+    assert table
+    summary: Summary = {"records": 0, "columns": table.names}
+    with naming(path):
+        for line, row in table.rows():
+            summary["records"] += 1
+            with at_line(line):
+                place = summary.get("position") or _position(
+                    *(table.number(row, table.find(rf"(site )?{x}")) for x in (LATITUDE, LONGITUDE))
+                )
+            summary["position"] = place
+        if kind == "weather":
+            readings = read_weather(path, options)
+            first = {name: value for name, value in vars(readings[0][1]).items() if value is not None}
+            return summary | _span(readings[0][0], readings[-1][0]) | {"first_reading": first}
+        # A table of no known kind need not have dates.
+        with suppress(*[FormatError] * (kind == "table")):
+            times = [
+                x.time for x in timed_rows(table, UTC if kind == "results" or is_aeronet(table) else None)
+            ]
+            summary |= _span(min(times, default=None), max(times, default=None))
+    return summary
+
+
+def _of_file(path: Path, options: ReadOptions) -> Summary:
+    if path.suffix.lower() == ".clb":
+        wavelengths_nm = read_grid(path, options).wavelengths_nm
+        return {
+            "format": "wavelengths",
+            "records": 0,
+            "pixels": len(wavelengths_nm),
+            "wavelengths_nm": wavelengths_nm[[0, -1]].tolist(),
+        }
+    try:
+        return {"format": spectrum_format(path)} | _of_spectra(read_spectra(path, options))
+    except InputError as error:
+        kind = None
+        with suppress(InputError):
+            kind = other_format(path, options)
+        if kind is None and (slit := _of_slit(path, options)):
+            return slit
+        if kind is None:
+            raise error from None
+    if kind in ("gpx", "nmea", "gps-table"):
+        return {"format": kind} | _of_track(path, options)
+    return {"format": kind} | (
+        _of_qdoas_results(path, options) if kind == "qdoas-results" else _of_table(path, kind, options)
+    )
+
+
+def _of_slit(path: Path, options: ReadOptions) -> Summary | None:
+    with suppress(InputError):
+        offsets_nm, _ = read_slit(path, options)
+        if -50 < offsets_nm[0] < 0 < offsets_nm[-1] < 50:
+            return {
+                "format": "slit",
+                "records": 0,
+                "pixels": len(offsets_nm),
+                "wavelengths_nm": offsets_nm[[0, -1]].tolist(),
+            }
+    return None
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {_in_words(x)}" for name, x in value.items() if x is not None)
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value)) or "-"
+    return "-" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+@with_read_options("wavelengths", "time_zone", "date_order", "decimal", "counts")
+def inspect(
+    file: Annotated[
+        Path, typer.Argument(exists=True, help="Spectra, a table, a GPS log, a folder or an archive.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Show a file's format, records, pixels, time, exposure and position."""
+    inputs = Inputs([file], options)
+    if file.is_dir():
+        found = {"format": "archive" if archive_reader.is_archive(file) else "folder"} | _of_spectra(
+            inputs.in_time_order()
+        )
+    else:
+        found = _of_file(file, options)
+    summary = dict.fromkeys(_ALWAYS) | found
+    lines = [f"{name:<16}{_in_words(value)}" for name, value in summary.items()]
+    print(json.dumps(summary) if as_json else "\n".join(lines))
+    if inputs.broken:
+        raise typer.Exit(1)
