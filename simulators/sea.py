@@ -24,8 +24,8 @@ _RAMAN_BIN = 25  # points of the band's grid
 
 
 def _absorption_per_m(wavelengths_nm: FloatArray) -> FloatArray:
-    """Water, and the little dissolved organic matter of the clearest ocean."""
-    return cross_section("liquid_water", wavelengths_nm) + 0.006 * np.exp(-0.015 * (wavelengths_nm - 440))
+    """Water, and the little organic matter of the clearest ocean, which leaves paths of up to 50 m."""
+    return cross_section("liquid_water", wavelengths_nm) + 0.012 * np.exp(-0.015 * (wavelengths_nm - 440))
 
 
 def _backscattering_per_m(wavelengths_nm: FloatArray) -> FloatArray:
