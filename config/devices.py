@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, ValidationInfo, model_validator
 
-from maxdoas.config.section import Name, Section, SettingsPath
+from maxdoas.config.section import Name, Section, SettingsPath, WindowName
 
 
 def _host_and_port(address: str) -> str:
@@ -37,6 +37,14 @@ Port = Annotated[str, AfterValidator(_serial_port)]
 Baud = Annotated[int, Field(ge=300, le=4_000_000)]
 
 
+class SerialSettings(Section):
+    """The keys of every device on a serial line."""
+
+    port: Port
+    baud: Baud = 9600
+    timeout_s: float = Field(default=1.0, gt=0, le=60)
+
+
 class DriverSettings(Section):
     """A table that is checked against the settings class of the driver that it names."""
 
@@ -50,6 +58,9 @@ class DriverSettings(Section):
     ) -> Any:
         if cls not in _BUILT_IN or not isinstance(table, dict):
             return validate(table)
+        if (info.context or {}).get("archived"):
+            # Whoever reprocesses an archive need not have the drivers of the station that wrote it.
+            return validate({key: value for key, value in table.items() if key in cls.model_fields})
         return cls._settings_class(table.get("driver")).model_validate(table, context=info.context)
 
     @classmethod
@@ -93,23 +104,19 @@ class BuiltInCoolerSettings(CoolerSettings):
     driver: str = "built-in"
 
 
-class MeComSettings(CoolerSettings):
+class MeComSettings(SerialSettings, CoolerSettings):
     driver: str = "mecom"
-    port: Port
     baud: Baud = 57600
     address: int = Field(default=0, ge=0, le=254)
     channel: int = Field(default=1, ge=1, le=255)
 
 
-class Tc3625Settings(CoolerSettings):
+class Tc3625Settings(SerialSettings, CoolerSettings):
     driver: str = "tc-36-25"
-    port: Port
-    baud: Baud = 9600
 
 
-class Tc720Settings(CoolerSettings):
+class Tc720Settings(SerialSettings, CoolerSettings):
     driver: str = "tc-720"
-    port: Port
     baud: Baud = 230400
 
 
@@ -119,7 +126,7 @@ class SpectrometerSettings(DriverSettings):
     saturation_counts: float | None = Field(default=None, gt=0)
     stale_frames: int = Field(default=1, ge=0, le=100)
     electrons_per_count: float | None = Field(default=None, gt=0)
-    windows: list[str] | None = None
+    windows: list[WindowName] | None = None
     reference: SettingsPath | None = None
     cooler: CoolerSettings | None = None
 
@@ -132,6 +139,7 @@ class SpectrometerSettings(DriverSettings):
 
 class VendorLibrarySettings(SpectrometerSettings):
     serial_number: str | None = Field(default=None, min_length=1)
+    timeout_s: float = Field(default=10.0, gt=0, le=600)
     simulator: Address | None = None
 
 
@@ -180,10 +188,8 @@ class AxisSettings(DriverSettings):
         return self.min_deg <= angle_deg <= self.max_deg
 
 
-class TmclSettings(AxisSettings):
+class TmclSettings(SerialSettings, AxisSettings):
     driver: str = "tmcl"
-    port: Port
-    baud: Baud = 9600
     address: int = Field(default=1, ge=0, le=255)
     motor: int = Field(default=0, ge=0, le=5)
     # In the module's own units. What is left out keeps the value that the module has stored.
@@ -194,21 +200,18 @@ class TmclSettings(AxisSettings):
     switch_speed: int | None = Field(default=None, gt=0, lt=2**31)
 
 
-class TicSettings(AxisSettings):
+class TicSettings(SerialSettings, AxisSettings):
     driver: str = "tic"
-    port: Port
-    baud: Baud = 9600
     address: int | None = Field(default=None, ge=0, le=127)
     crc: bool = False
     home_direction: Literal["reverse", "forward"] = "reverse"
 
 
-class PandoraSettings(AxisSettings):
+class PandoraSettings(SerialSettings, AxisSettings):
     driver: str = "pandora"
-    port: Port
-    baud: Baud = 9600
     motor: Literal["zenith", "azimuth"] = "zenith"
     steps_per_turn: int = Field(default=36000, gt=0)
+    timeout_s: float = Field(default=2.0, gt=0, le=60)
 
 
 class TelescopeSettings(Section):
@@ -246,7 +249,7 @@ def _limits(name: str, axis: AxisSettings) -> str:
 
 
 def _motor(axis: AxisSettings) -> object:
-    if isinstance(axis, TmclSettings | TicSettings | PandoraSettings):
+    if isinstance(axis, SerialSettings):
         return axis.model_dump(include={"port", "address", "motor"})
     return id(axis)
 
@@ -255,15 +258,15 @@ class GpsSettings(DriverSettings):
     entry_point_group = "maxdoas.gps"
 
 
-class NmeaSettings(GpsSettings):
+class NmeaSettings(SerialSettings, GpsSettings):
     driver: str = "nmea"
-    port: Port
-    baud: Baud = 9600
+    timeout_s: float = Field(default=5.0, gt=0, le=60)
 
 
 class GpsdSettings(GpsSettings):
     driver: str = "gpsd"
     address: Address = "127.0.0.1:2947"
+    timeout_s: float = Field(default=5.0, gt=0, le=60)
 
 
 _BUILT_IN: dict[type[DriverSettings], tuple[type[DriverSettings], ...]] = {

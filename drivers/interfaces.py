@@ -97,6 +97,7 @@ class Fix:
     speed_m_s: float | None = None
     course_deg: float | None = None  # over ground
     heading_deg: float | None = None  # from a compass
+    week_rolled_over: bool = False  # the receiver's date was a multiple of 1024 weeks early, and is mended
 
 
 class Gps(Protocol):

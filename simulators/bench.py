@@ -42,7 +42,7 @@ AZIMUTH_KEYS: dict[str, Any] = _GEARS | {"zero_offset_deg": -185.0, "min_deg": -
 COOLER_KEYS: dict[str, Any] = {"target_c": 10.0, "stable_for_s": 30.0}
 
 # From north on the roof, from the heading on the move.
-_VIEW_AZIMUTH_DEG = {"roof": 0.0, "car": 180.0, "ship": 90.0}
+_VIEW_AZIMUTH_DEG = {"roof": 0.0, "car": 0.0, "ship": -90.0}
 _HOUSING_BELOW_DEG = -85.0
 
 

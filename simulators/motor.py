@@ -76,6 +76,7 @@ class Motor(SimulatedDevice):
 
     def set_count(self, steps: int, *, referenced: bool) -> None:
         self._update()
+        self._turn(round(self._count) - self._count)  # a motor rests on a whole step
         self._count = self.target_steps = steps
         self._homing, self._referenced = False, referenced
 

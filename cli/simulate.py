@@ -1,0 +1,133 @@
+"""`maxdoas simulate`: devices at the wire, for the production drivers."""
+
+import asyncio
+import contextlib
+import math
+import sys
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+import tomli_w
+import typer
+
+from maxdoas.cli.options import Force
+from maxdoas.cli.service import run_loop, stopping_on_signal
+from maxdoas.config.examples import Example, example_path
+from maxdoas.drivers.clock import Clock
+from maxdoas.formats.atomic import atomic
+from maxdoas.retrieval.errors import SettingsError
+from maxdoas.simulators.bench import Bench
+from maxdoas.simulators.device import Fault
+from maxdoas.simulators.scenes import daylight_site, make_scene
+from maxdoas.simulators.wire.station import Drivers, Table, serving_bench
+
+_HEADER = "# Written by `maxdoas simulate`. These addresses hold for as long as it runs.\n\n"
+_FAULT_FORM = "DEVICE:FAULT[:FROM_S[:UNTIL_S]]"
+
+
+class _Mishap(NamedTuple):
+    part: str
+    fault: Fault
+    from_s: float = 0.0
+    until_s: float = math.inf
+
+
+def simulate(
+    config: Annotated[Path, typer.Option(metavar="OUT.TOML", help="Where to write the settings.")],
+    scene: Annotated[Example, typer.Option(help="The kind of station.")] = Example.ROOF,
+    spectrometer: Annotated[Literal["ocean-optics", "avantes"], typer.Option()] = "ocean-optics",
+    stepper: Annotated[Literal["tmcl", "tic", "pandora"], typer.Option()] = "tmcl",
+    cooler: Annotated[Literal["mecom", "tc-36-25", "tc-720"], typer.Option()] = "mecom",
+    gps: Annotated[Literal["nmea", "gpsd"], typer.Option(help="The roof has none.")] = "nmea",
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SPEC", help="Misbehave: elevation:stall for good, vis:unplug:30:60 from 30 to 60 s."
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Serve simulated devices on loopback, and write the settings with which `run` drives them."""
+    if config.is_file() and not force and not config.read_bytes().startswith(_HEADER.strip().encode()):
+        raise SettingsError(f"{config} exists and was not written by this command; --force overwrites it")
+    clock = Clock()
+    now = clock.now()
+    bench = Bench(make_scene(scene.value, site=daylight_site(scene.value, now), start=now), clock)
+    _hurry(bench)
+    mishaps = [_parse_mishap(x, bench) for x in fault or ()]
+    run_loop(_serve(bench, Drivers(spectrometer, stepper, cooler, gps), config, mishaps))
+
+
+def _hurry(bench: Bench) -> None:
+    """This runs in real time, and nobody wants to wait minutes for the first scan."""
+    for peltier in bench.peltiers.values():
+        peltier.lag_s = 0.3
+    for motor in filter(None, (bench.elevation, bench.azimuth)):
+        motor.speed_steps_s *= 10
+
+
+def _parse_mishap(text: str, bench: Bench) -> _Mishap:
+    part, fault, *times = text.split(":") if ":" in text else (text, "")
+    if part not in bench.parts:
+        raise SettingsError(f"--fault {text}: unknown device {part!r}; allowed: {', '.join(bench.parts)}")
+    if fault not in (possible := bench.parts[part].possible_faults):
+        raise SettingsError(
+            f"--fault {text}: unknown fault {fault!r}; allowed for {part}: {', '.join(sorted(possible))}"
+        )
+    with contextlib.suppress(ValueError, TypeError):
+        mishap = _Mishap(part, Fault(fault), *map(float, times))
+        if 0 <= mishap.from_s < mishap.until_s:
+            return mishap
+    raise SettingsError(f"--fault {text}: write it as {_FAULT_FORM}, with 0 <= FROM_S < UNTIL_S")
+
+
+def _station(bench: Bench, devices: Table, config: Path) -> Table:
+    """The scene's example station, with these devices and short measurements."""
+    scene = bench.scene
+    station = tomllib.loads(example_path(Example(scene.name)).read_text("utf-8"))
+    windows = {x.get("name"): x["windows"] for x in station["spectrometers"] if "windows" in x}
+    for spectrometer in devices["spectrometers"]:
+        spectrometer["cooler"]["stable_for_s"] = 1.0
+        if spectrometer["name"] in windows:
+            spectrometer["windows"] = windows[spectrometer["name"]]
+    if "site" in station:
+        station["site"] = asdict(scene.site)
+    station["station"]["name"] = f"simulated-{scene.name}"
+    station.pop("mqtt", None)
+    return (station | devices) | {
+        "sequence": {key: x for key, x in station["sequence"].items() if key == "views"}
+        | {"duration_s": 1.0},
+        "exposure": {"max_exposure_s": 0.25, "burst_s": 1.0},
+        "darks": {"when": "pointing_down", "duration_s": 1.0},
+        "archive": {"folder": f"{config.stem}-data"},  # never among a real station's data
+        "web": {"port": 0},
+    }
+
+
+async def _serve(bench: Bench, drivers: Drivers, config: Path, mishaps: list[_Mishap]) -> None:
+    stopped = asyncio.Event()
+    with stopping_on_signal(stopped.set):
+        async with serving_bench(bench, drivers) as devices, asyncio.TaskGroup() as group:
+            misbehaving = [group.create_task(_misbehave(bench, x)) for x in mishaps]
+            await asyncio.sleep(0)  # faults from 0 s on are there before anybody can connect
+            with atomic(config, force=True) as draft:
+                draft.write_text(_HEADER + tomli_w.dumps(_station(bench, devices, config)), "utf-8")
+            truth = bench.scene.sky.truth(bench.true_time())
+            print(f"Serving {', '.join(bench.parts)} until Ctrl-C.")
+            print(f"The sky holds {truth.h2o_vcd:.3e} molec/cm2 of H2O.")
+            print(f"In another terminal: maxdoas check {config}, then maxdoas run {config}", flush=True)
+            await stopped.wait()
+            for task in misbehaving:
+                task.cancel()
+
+
+async def _misbehave(bench: Bench, mishap: _Mishap) -> None:
+    for wait_s, on in ((mishap.from_s, True), (mishap.until_s - mishap.from_s, False)):
+        if wait_s == math.inf:
+            return
+        if wait_s:
+            await bench.clock.sleep(wait_s)
+        bench.set_fault(mishap.part, mishap.fault, on)
+        print(f"{mishap.part}: {mishap.fault} {'begins' if on else 'ends'}", file=sys.stderr)
