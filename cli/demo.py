@@ -1,6 +1,7 @@
 """`maxdoas demo`"""
 
 import math
+import statistics
 import sys
 import tempfile
 from contextlib import AsyncExitStack
@@ -17,6 +18,7 @@ from maxdoas.config.mqtt import MqttSettings
 from maxdoas.config.section import from_options
 from maxdoas.config.station import WebSettings
 from maxdoas.retrieval.errors import SettingsError
+from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.results import MOLECULES_CM2_PER_MM, Record, Row
 from maxdoas.simulators.bench import Bench
 from maxdoas.simulators.clock import SimulatedClock
@@ -56,11 +58,15 @@ async def _demo(
         station = simulated_station(bench, folder, mqtt=mqtt, web=WebSettings(port=port))
         _introduce(example, speed, mqtt, scene.notes)
         shown = 0
+        paths_m: list[float] = []
 
         def show(record: Record) -> None:
             nonlocal shown
+            if record.row.get("sea_surface") == "clear_water" and record.row["underwater_path_m"] is not None:
+                paths_m.append(record.row["underwater_path_m"])
             if record.topic == "scan":
-                print(scan_line(record.row), flush=True)
+                print(scan_line(record.row, paths_m), flush=True)
+                paths_m.clear()
                 shown += 1
                 # Nobody wants to wait for the cooler or for the dawn, so those pass flat out.
                 clock.speed = math.inf if (record.row["sza"] or 0) > LAST_SCAN_OF_THE_DAY_SZA_DEG else speed
@@ -86,7 +92,7 @@ def _introduce(example: Example, speed: float, mqtt: MqttSettings | None, notes:
     print("\n".join(filter(None, lines)), file=sys.stderr, flush=True)
 
 
-def scan_line(row: Row) -> str:
+def scan_line(row: Row, underwater_paths_m: list[float]) -> str:
     parts = [f"{row['time'][:10]} {row['time'][11:16]} UTC"]
     if row["sza"] is not None:
         parts.append(f"SZA {row['sza']:2.0f}")
@@ -95,7 +101,10 @@ def scan_line(row: Row) -> str:
         parts.append(f"H2O {row['h2o_mm']:4.1f} +- {error_mm:3.1f} mm ({row['quality']})")
     if row.get("no2_vcd") is not None:
         parts.append(f"NO2 {row['no2_vcd']:8.2e} molec/cm2")
+    if underwater_paths_m:
+        parts.append(f"underwater path {statistics.median(underwater_paths_m):.1f} m")
     if row["colour_index"] is not None:
         parts.append(f"colour index {row['colour_index']:.2f}")
     parts.append(" + ".join([row["sky"], *(x for x in ("thick_cloud", "fog") if row[x])]))
-    return "  ".join(parts) + (f"  [{', '.join(row['flags'])}]" if row["flags"] else "")
+    flags = [x for x in row["flags"] if x != Flag.NO_H2O_WINDOW]  # plain from the missing column
+    return "  ".join(parts) + (f"  [{', '.join(flags)}]" if flags else "")

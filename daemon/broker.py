@@ -1,12 +1,13 @@
 """Connecting to a broker, for stations and subscribers alike."""
 
+import asyncio
 import logging
 import os
 import socket
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from typing import Any
+from collections.abc import Awaitable
+from contextlib import suppress
+from typing import Any, Self, TypeVar
 
 import aiomqtt
 
@@ -14,7 +15,10 @@ from maxdoas.config.mqtt import BrokerSettings
 from maxdoas.formats.text import read_text
 from maxdoas.retrieval.errors import SettingsError
 
+T = TypeVar("T")
+
 TOPIC_ROOT = "maxdoas"
+DISCONNECT_S = 1.0
 
 # Failures reach the caller as MqttError; the library's own log would only repeat them.
 _silent = logging.Logger("mqtt", logging.CRITICAL + 1)
@@ -33,10 +37,9 @@ class Broker:
         self._password = _read_password(settings)
         self._tls = _tls_context(settings) if settings.tls else None
 
-    @asynccontextmanager
-    async def connect(self, **options: Any) -> AsyncIterator[aiomqtt.Client]:
-        """Raises aiomqtt.MqttError. Each attempt has a new client, since one that timed out is unusable."""
-        client = aiomqtt.Client(
+    def connect(self, **options: Any) -> aiomqtt.Client:
+        """For `async with`, which raises aiomqtt.MqttError. A client that has timed out cannot be reused."""
+        return _Client(
             self.settings.host,
             self.settings.port,
             username=self.settings.username,
@@ -48,14 +51,38 @@ class Broker:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             **options,
         )
+
+
+class _Client(aiomqtt.Client):
+    """aiomqtt 2, mended for a process that lives long: a frozen broker leaks no socket and delays no stop."""
+
+    async def __aenter__(self) -> Self:
         try:
-            async with client:
-                yield client
+            return await super().__aenter__()
+        except BaseException:
+            self._abandon()
+            raise
+
+    async def __aexit__(self, *error: Any) -> None:
+        try:
+            with suppress(aiomqtt.MqttError, TimeoutError):
+                async with asyncio.timeout(DISCONNECT_S):
+                    await super().__aexit__(*error)
         finally:
-            # aiomqtt leaves the socket open when a frozen broker lets connecting or disconnecting time out.
-            client._client._sock_close()
-            if client._disconnected.done() and not client._disconnected.cancelled():
-                client._disconnected.exception()  # or asyncio logs it as never retrieved
+            self._abandon()
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
+        """Python 3.11's wait_for drops a cancellation that comes together with the answer."""
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker does not answer") from None
+
+    def _abandon(self) -> None:
+        self._client._sock_close()
+        if self._disconnected.done() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # or asyncio logs it as never retrieved
 
 
 def _read_password(settings: BrokerSettings) -> str | None:

@@ -47,8 +47,10 @@ class Health:
         with self._lock:
             before = self._reasons.get(reason.source)
             self._reasons[reason.source] = reason
-        if before is None or before.level != reason.level:
+        if before is None or (before.level, reason.level) == ("warning", "error"):
             details = {"source": reason.source, "cause": reason.message} | (
                 {"mend": reason.mend} if reason.mend else {}
             )
-            (log.error if reason.level == "error" else log.warning)("fault began", **details)
+            (log.error if reason.level == "error" else log.warning)(
+                "fault worsened" if before else "fault began", **details
+            )

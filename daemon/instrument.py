@@ -1,7 +1,7 @@
 """All of a station's devices together: one view in, a stamped spectrum from each spectrometer out."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -13,7 +13,7 @@ from maxdoas.daemon.exposer import Exposer, Exposure
 from maxdoas.daemon.health import Health
 from maxdoas.daemon.navigator import Navigator
 from maxdoas.daemon.pointer import Pointer
-from maxdoas.daemon.supervision import Connection
+from maxdoas.daemon.supervision import Connection, Tasks
 from maxdoas.daemon.thermostat import Thermostat
 from maxdoas.daemon.weather import WeatherSource
 from maxdoas.drivers.clock import Clock
@@ -56,9 +56,9 @@ class Instrument:
         parts = (*self.exposers, self.pointer, *self.thermostats.values(), self.navigator)
         return [x.connection for x in parts if x.connection]
 
-    def tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
+    def tasks(self) -> Tasks:
         """What must run in the background."""
-        tasks: dict[str, Callable[[], Awaitable[None]]] = {x.name: x.run for x in self.connections()}
+        tasks: Tasks = {x.name: x.run for x in self.connections()}
         tasks |= {f"thermostat {name}": x.run for name, x in self.thermostats.items()}
         return tasks | ({"navigator": self.navigator.run} if self.navigator.connection else {})
 

@@ -131,7 +131,9 @@ class Publisher:
                 page = await asyncio.to_thread(self._archive.results_after, self.position, PAGE)
                 outcomes = await asyncio.gather(
                     *(
-                        client.publish(topic(self._station, x.topic), json.dumps(x.row), qos=1)
+                        client.publish(
+                            topic(self._station, x.topic), json.dumps(x.row), qos=1, retain=x.topic == "scan"
+                        )
                         for _, x in page
                     ),
                     return_exceptions=True,

@@ -90,7 +90,7 @@ class Recorder:
                 )
             except InputError:
                 raise
-            except (KeyError, TypeError, ValueError):
+            except (AttributeError, LookupError, TypeError, ValueError):
                 archive.set_state_aside("pipeline")
         return Pipeline(settings), archive.start_of_newest_file(), archive.start_of_newest_file()
 

@@ -1,8 +1,8 @@
 """A whole station: wires the parts together, runs them, and stops them in order."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
 from typing import NoReturn
 
@@ -24,7 +24,7 @@ from maxdoas.daemon.recorder import Recorder
 from maxdoas.daemon.replay import Replay
 from maxdoas.daemon.sequencer import Sequencer
 from maxdoas.daemon.status import SpectrometerStatus, State, Status
-from maxdoas.daemon.supervision import keep_running
+from maxdoas.daemon.supervision import Tasks, keep_running, running
 from maxdoas.daemon.weather import WeatherSource
 from maxdoas.drivers.clock import Clock
 from maxdoas.drivers.interfaces import Devices
@@ -35,8 +35,6 @@ WATCH_EVERY_S = 5.0
 DISK_EVERY_S = 120.0
 PARK_PATIENCE_S = 20.0
 BROKER_PATIENCE_S = 5.0
-
-Tasks = dict[str, Callable[[], Awaitable[None]]]
 
 log = structlog.get_logger()
 
@@ -153,15 +151,8 @@ class Station:
             await self.publisher.drain(None)
         self.stop()
 
-    @asynccontextmanager
-    async def _running(self, tasks: Tasks) -> AsyncIterator[None]:
-        async with asyncio.TaskGroup() as group:
-            started = [
-                group.create_task(keep_running(name, x, self.clock, self.health)) for name, x in tasks.items()
-            ]
-            yield
-            for task in started:
-                task.cancel()
+    def _running(self, tasks: Tasks) -> AbstractAsyncContextManager[None]:
+        return running(tasks, self.clock, self.health)
 
     async def _store(self, spectra: Sequence[Spectrum]) -> None:
         await self.clock.in_thread(partial(self.archive.add_spectra, spectra))

@@ -2,9 +2,9 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
-from typing import Generic, NoReturn, Protocol, TypeVar
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import Generic, NoReturn, Protocol, TypeAlias, TypeVar
 
 import structlog
 
@@ -13,11 +13,13 @@ from maxdoas.drivers.clock import Clock
 from maxdoas.drivers.interfaces import DeviceError
 
 Opened = TypeVar("Opened", covariant=True)
+Tasks: TypeAlias = dict[str, Callable[[], Awaitable[None]]]
 
 FIRST_PAUSE_S = 1.0
 LONGEST_PAUSE_S = 120.0
 FAILURES_THAT_END_THE_PROCESS = 5
 FAILURE_MEMORY_S = 3600.0
+CLEAN_UP_S = 15.0
 
 log = structlog.get_logger()
 
@@ -94,3 +96,15 @@ async def keep_running(name: str, task: Callable[[], Awaitable[None]], clock: Cl
                 raise TaskKeepsFailing(f"the {name} task keeps failing: {error!r}") from error
         await clock.sleep(FIRST_PAUSE_S * 2 ** len(failures_s))
         health.clear(f"{name} task")
+
+
+@asynccontextmanager
+async def running(tasks: Tasks, clock: Clock, health: Health) -> AsyncIterator[None]:
+    """Keep the tasks running for as long as the block lasts."""
+    async with asyncio.TaskGroup() as group:
+        alive = {group.create_task(keep_running(name, task, clock, health)) for name, task in tasks.items()}
+        yield
+        while alive:  # a task that fails at the instant of its cancellation never hears of it
+            for task in alive:
+                task.cancel()
+            _, alive = await asyncio.wait(alive, timeout=CLEAN_UP_S)

@@ -33,7 +33,7 @@ class ChannelSettings:
 
 class Channel:
     def __init__(
-        self, settings: ChannelSettings, *, any_sun: bool, state: dict[str, Any] | None = None
+        self, settings: ChannelSettings, *, keep_first: bool, state: dict[str, Any] | None = None
     ) -> None:
         saved = state or {}
         spectra = {name: from_json(x) for name, x in saved.get("spectra", {}).items()}
@@ -46,7 +46,7 @@ class Channel:
         self.drift: dict[str, float] = saved.get("drift", {})
         self.problem = ""
         self.reference: Reference | None = None
-        self._any_sun = any_sun
+        self._keep_first = keep_first
         self._candidate = spectra.get("candidate")
         self._misfit: bool = saved.get("misfit", False)
         self._calibrated = datetime.fromisoformat(saved["calibrated"]) if saved.get("calibrated") else None
@@ -98,11 +98,14 @@ class Channel:
         candidate, self._candidate = self._candidate, None
         if not (self.reference and candidate and candidate.time):
             return
-        new_merit = merit(candidate, any_sun=self._any_sun)
-        old_merit = merit(self.reference.spectrum, any_sun=self._any_sun)
-        better = new_merit > old_merit and not self.settings.reference
+        new_merit = merit(candidate, any_sun=self._keep_first)
+        old_merit = merit(self.reference.spectrum, any_sun=self._keep_first)
+        better = new_merit.clean > old_merit.clean if self._keep_first else new_merit > old_merit
+        better = better and not self.settings.reference
         waited = abs(candidate.time - self._calibrated) if self._calibrated else CALIBRATE_EVERY
-        in_trouble = (self._misfit or bool(self.reference.problems)) and new_merit[0] and new_merit[2]
+        in_trouble = (
+            (self._misfit or bool(self.reference.problems)) and new_merit.clean and new_merit.high_sun
+        )
         daily = new_merit >= old_merit and waited >= CALIBRATE_EVERY
         if not (better or daily or (in_trouble and waited >= RETRY_AFTER)):
             return

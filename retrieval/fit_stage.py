@@ -13,7 +13,7 @@ from maxdoas.retrieval.reference import NOT_THE_SKY
 from maxdoas.retrieval.scan_finder import LONGEST_GAP_S, LONGEST_SCAN
 from maxdoas.retrieval.spectrum import EARLIEST_CLOCK_YEAR, Kind, Spectrum
 from maxdoas.retrieval.spectrum_codec import from_json, to_json
-from maxdoas.retrieval.sun import with_sun
+from maxdoas.retrieval.sun import sun_position, with_sun
 
 ZENITH_FROM_DEG = 80.0
 
@@ -42,20 +42,22 @@ class FitStage:
             self.channel(name, channel_state)
         self._reviewing = reviewing
         self._blocked = BlockedViews(saved.get("blocked"))
+        self._last_place: list[float] | None = saved.get("last_place")
         self._waiting = [from_json(x) for x in saved.get("waiting", ())]
 
     def state(self) -> dict[str, Any]:
         return {
             "channels": {name: channel.state() for name, channel in self.channels.items()},
             "blocked": self._blocked.state(),
+            "last_place": self._last_place,
             "waiting": [to_json(x) for x in self._waiting],
         }
 
     def channel(self, name: str, state: dict[str, Any] | None = None) -> Channel:
         if name not in self.channels:
             settings = self.settings.channels.get(name, self.settings.default)
-            # A drive keeps the reference it began with, however low the sun was.
-            self.channels[name] = Channel(settings, any_sun=self.settings.moving, state=state)
+            # A drive keeps the reference it began with, however low the sun or the view was.
+            self.channels[name] = Channel(settings, keep_first=self.settings.moving, state=state)
         return self.channels[name]
 
     def add(self, spectra: Iterable[Spectrum]) -> list[Fitted]:
@@ -83,7 +85,7 @@ class FitStage:
             and spectrum.time.year < EARLIEST_CLOCK_YEAR
         )
         if not time_lost:
-            spectrum = with_sun(spectrum)
+            spectrum = self._with_sun(spectrum)
         obstacles = self._obstacles(spectrum) if self.settings.moving else None
         return replace(spectrum, flags=spectrum.flags | obstacles) if obstacles else spectrum
 
@@ -95,6 +97,17 @@ class FitStage:
         pending = Pending(channel.background.correct(spectrum))
         fit_batch(channel.reference, [pending], dict(channel.starts))
         return {gas: column.error for gas, column in pending.dscd.items()}
+
+    def _with_sun(self, spectrum: Spectrum) -> Spectrum:
+        """In a short GPS drop-out the place stays unknown, but the sun's height does not, and columns need it."""
+        time, latitude_deg, longitude_deg = spectrum.time, spectrum.latitude_deg, spectrum.longitude_deg
+        if time and latitude_deg is not None and longitude_deg is not None:
+            self._last_place = [time.timestamp(), latitude_deg, longitude_deg]
+        elif time and Flag.NO_FIX in spectrum.flags and self._last_place:
+            then_s, *place = self._last_place
+            if abs(time.timestamp() - then_s) <= LONGEST_GAP_S:
+                return replace(spectrum, sza_deg=sun_position(time, *place)[0])
+        return with_sun(spectrum)
 
     def _obstacles(self, spectrum: Spectrum) -> set[Flag]:
         flags = set()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,19 @@ CHANGED_FWHM = 0.03  # of itself
 CHANGED_SHIFT = 0.25  # of the FWHM
 
 
-def merit(spectrum: Spectrum, *, any_sun: bool = False) -> tuple[bool, int, bool]:
+class Merit(NamedTuple):
     """Coarse on purpose: a reference gives way only to a clearly better one."""
+
+    clean: bool
+    tens_of_degrees: int
+    high_sun: bool
+
+
+def merit(spectrum: Spectrum, *, any_sun: bool = False) -> Merit:
     elevation_deg = 90.0 if spectrum.elevation_deg is None else spectrum.elevation_deg
-    return not spectrum.flags & _SECOND_BEST, round(elevation_deg / 10), any_sun or sun_is_high(spectrum)
+    return Merit(
+        not spectrum.flags & _SECOND_BEST, round(elevation_deg / 10), any_sun or sun_is_high(spectrum)
+    )
 
 
 def best_candidate(spectra: Iterable[Spectrum]) -> Spectrum | None:
