@@ -1,0 +1,58 @@
+"""What the web page, the terminal and the plots show alike."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+from maxdoas.retrieval.flags import Flag
+from maxdoas.retrieval.reference import NOT_THE_SKY
+from maxdoas.retrieval.results import MOLECULES_CM2_PER_MM, Row
+
+# Hues of Okabe and Ito that also differ in lightness, so that they survive colour blindness.
+SKY_COLOURS = {
+    "clear": "#56b4e9",
+    "cloud_holes": "#0060a8",
+    "broken_clouds": "#f0e442",
+    "high_aerosol": "#d55e00",
+    "continuous_clouds": "#70757d",
+    "unknown": "#d9dbdf",
+}
+GAS_LABELS = {
+    "h2o": "H₂O", "no2": "NO₂", "o2": "O₂", "o3": "O₃", "o4": "O₄", "so2": "SO₂", "hcho": "HCHO",
+    "hono": "HONO", "chocho": "CHOCHO", "bro": "BrO", "io": "IO", "oclo": "OClO",
+    "liquid_water": "liquid water", "ring": "Ring",
+}  # fmt: skip
+# A spectrum with one of these is shown greyed, and takes no part in choosing a scale.
+DOUBTFUL = NOT_THE_SKY | {Flag.LOW_SIGNAL, Flag.NO_DARK, Flag.POOR_FIT, Flag.NOT_CONVERGED}
+
+
+def gases_with(row: Row, suffix: str) -> list[str]:
+    return [name.removesuffix(suffix) for name, x in row.items() if name.endswith(suffix) and x is not None]
+
+
+def h2o_error_mm(row: Row) -> float | None:
+    error = row.get("h2o_vcd_error")
+    return None if error is None else float(error) / MOLECULES_CM2_PER_MM
+
+
+def sky_in_words(row: Row) -> str:
+    parts = [row.get("sky") or "unknown", *(x for x in ("thick_cloud", "fog") if row.get(x))]
+    return ", ".join(parts).replace("_", " ")
+
+
+def solar_offset_h(longitude: float | None) -> int:
+    """Days are cut at the local midnight: in the Pacific a UTC day ends at noon."""
+    return round(((longitude or 0.0) + 180) % 360 / 15) - 12
+
+
+def day_of(iso: str, offset_h: int) -> date:
+    return (datetime.fromisoformat(iso) + timedelta(hours=offset_h)).date()
+
+
+def day_limits(day: date, offset_h: int) -> tuple[datetime, datetime]:
+    start = datetime.combine(day, time(), UTC) - timedelta(hours=offset_h)
+    return start, start + timedelta(days=1)
+
+
+def printable(text: Any) -> str:
+    """Without the control characters by which a message could steer a terminal."""
+    return "".join(x if x.isprintable() else " " for x in str(text))

@@ -1,0 +1,107 @@
+"""One station as the page sees it, whether it runs in this process or is heard on a broker."""
+
+import json
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, Literal, Protocol, TypeAlias
+
+from maxdoas.daemon.display import DOUBTFUL, gases_with
+from maxdoas.daemon.nudge import Nudge
+from maxdoas.retrieval.results import Record, Row
+
+Presence: TypeAlias = Literal["online", "quiet", "offline"]
+
+MOST_UNSENT = 2000  # a browser further behind than this loads the day again
+
+_PLACE = frozenset({"id", "time", "latitude", "longitude", "elevation", "flags"})
+_COLUMN_ENDS = ("_dscd", "_dscd_error", "_vcd", "_vcd_error")
+
+
+class Feed(ABC):
+    def __init__(self, name: str, changed: Nudge) -> None:
+        self.name = name
+        self.changed = changed
+        self.count = 0  # of results; what was computed from them holds until it rises
+        self.scan: Row | None = None
+        self.column: Row | None = None  # the spectrum that stands for "now" in a car or on a ship
+        self.longitude: float | None = None
+        self.latest_time: str | None = None
+        self._unsent: dict[int, deque[str]] = {}
+
+    @abstractmethod
+    def status(self) -> dict[str, Any] | None: ...
+
+    @abstractmethod
+    def rows(self, topic: str, start: datetime, end: datetime) -> Iterator[Row]:
+        """May block; called from the page's thread."""
+
+    @abstractmethod
+    def hours(self) -> set[str]:
+        """Those with results, such as 2025-06-21T07. May block; called from the page's thread."""
+
+    def presence(self) -> Presence:
+        return "online"
+
+    def instrument(self) -> list[dict[str, Any]]:
+        """The latest spectra and fits. May block; called from the page's thread."""
+        return []
+
+    def add(self, record: Record) -> None:
+        self.count += 1
+        row = record.row
+        self.latest_time = row.get("time") or self.latest_time
+        if row.get("longitude") is not None:
+            self.longitude = row["longitude"]
+        if record.topic == "scan":
+            self.scan = row
+        elif self._is_current_column(row):
+            self.column = row
+        if self._unsent:
+            text = for_charts(record)
+            for unsent in self._unsent.values():
+                unsent.append(text)
+
+    @contextmanager
+    def follow(self) -> Iterator[deque[str]]:
+        unsent: deque[str] = deque(maxlen=MOST_UNSENT)
+        self._unsent[id(unsent)] = unsent
+        try:
+            yield unsent
+        finally:
+            del self._unsent[id(unsent)]
+
+    def summary(self) -> dict[str, Any]:
+        return {"station": self.name, "presence": self.presence(), "status": self.status(), "scan": self.scan}
+
+    def _is_current_column(self, row: Row) -> bool:
+        """A tropospheric column where the station makes them, or else a slant column of the sky."""
+        if DOUBTFUL.intersection(row.get("flags", ())):
+            return False
+        if gases_with(row, "_vcd"):
+            return True
+        looks_low = 0 < (row.get("elevation") or 0) < 80
+        return looks_low and bool(gases_with(row, "_dscd")) and not gases_with(self.column or {}, "_vcd")
+
+
+class Source(Protocol):
+    """All that one server shows."""
+
+    @property
+    def feeds(self) -> Mapping[str, Feed]: ...
+
+    @property
+    def problem(self) -> str:
+        """Why nothing new can arrive just now."""
+
+
+def for_charts(record: Record) -> str:
+    """Only what the charts need, since a ship makes ten thousand results a day."""
+    kept = {
+        name: float(f"{x:.5g}") if isinstance(x, float) and name not in _PLACE else x
+        for name, x in record.row.items()
+        if x is not None and (record.topic == "scan" or name in _PLACE or name.endswith(_COLUMN_ENDS))
+    }
+    return json.dumps(kept | {"topic": record.topic}, separators=(",", ":"))

@@ -1,0 +1,63 @@
+"""The page of the station that runs in this process."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from maxdoas.daemon.web.feed import Feed
+from maxdoas.daemon.web.history import History
+from maxdoas.daemon.web.instrument_view import instrument_view
+from maxdoas.daemon.web.server import CannotListen, serve
+from maxdoas.retrieval.errors import InputError
+from maxdoas.retrieval.results import Row
+
+if TYPE_CHECKING:
+    from maxdoas.daemon.station import Station
+
+
+class StationFeed(Feed):
+    def __init__(self, station: "Station") -> None:
+        super().__init__(station.settings.station.name, station.changed)
+        self.history = History(station.archive.folder)
+        self.longitude = station.settings.site.longitude_deg if station.settings.site else None
+        self._station = station
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self._station.status().to_json()))
+
+    def rows(self, topic: str, start: datetime, end: datetime) -> Iterator[Row]:
+        return self.history.rows(topic, start, end)
+
+    def hours(self) -> set[str]:
+        return self.history.hours()
+
+    def instrument(self) -> list[dict[str, Any]]:
+        recorder = self._station.recorder
+        spectra, channels = dict(recorder.latest_spectra), dict(recorder.pipeline.fits.channels)
+        return [instrument_view(x, channels[name]) for name, x in sorted(spectra.items()) if name in channels]
+
+
+@dataclass(frozen=True)
+class _OneStation:
+    feeds: dict[str, Feed]
+    problem: str = ""
+
+
+@asynccontextmanager
+async def serve_station(station: "Station") -> AsyncIterator[str]:
+    """Serves as `[web]` says, and gives the page's address."""
+    feed = StationFeed(station)
+    for record in await asyncio.to_thread(feed.history.latest):
+        feed.add(record)
+    station.on_record.append(feed.add)
+    try:
+        async with serve(_OneStation({feed.name: feed}), station.settings.web, network=False) as url:
+            yield url
+    except CannotListen as error:
+        raise InputError(f"web.{error.setting}: {error}") from None
+    finally:
+        station.on_record.remove(feed.add)
