@@ -138,7 +138,7 @@ def _draw(path: Path, kind: str, ways: dict[str, Groups], scans: _Scans, theirs:
 
     name = theirs.name.replace("$", "")
     figure = Figure(figsize=(10, 8), layout="constrained")
-    panels = figure.subplot_mosaic([["time"] * len(ways), list(ways)], height_ratios=[2, 3])  # type: ignore[arg-type]
+    panels = figure.subplot_mosaic([["time"] * len(ways), list(ways)], height_ratios=[2, 3])
     near = (theirs.times_s > scans.times_s.min() - 86_400) & (theirs.times_s < scans.times_s.max() + 86_400)
     series = {
         "MAX-DOAS": (scans.times_s, scans.columns, "C0."),
@@ -148,7 +148,8 @@ def _draw(path: Path, kind: str, ways: dict[str, Groups], scans: _Scans, theirs:
         panels["time"].plot(
             times_s.astype("datetime64[s]"), columns / MOLECULES_CM2_PER_MM, style, markersize=3, label=label
         )
-    panels["time"].xaxis.set_major_formatter(ConciseDateFormatter(panels["time"].xaxis.get_major_locator()))
+    axis = panels["time"].xaxis
+    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))  # type: ignore[no-untyped-call]
     panels["time"].set(xlabel="UTC", ylabel="Precipitable water (mm)")
     panels["time"].legend()
     for way, groups in ways.items():
@@ -163,9 +164,7 @@ def compare(
     ],
     reference: Annotated[
         Path,
-        typer.Argument(
-            exists=True, dir_okay=False, help="An AERONET version 3 file, or a table of time and column."
-        ),
+        typer.Argument(exists=True, dir_okay=False, help="AERONET version 3, or a table of time and column."),
     ],
     column: Annotated[
         str | None, typer.Option(help="The reference's column, if its name does not show it.")

@@ -93,10 +93,8 @@ class _Selection:
 
     def provenance(self) -> dict[str, str]:
         software = f"maxdoas {version('maxdoas')}"
-        notes = {
-            "source": software,
-            "history": f"{iso_time(datetime.now(UTC))} exported from {self.source.resolve().name} by {software}",
-        }
+        history = f"{iso_time(datetime.now(UTC))} exported from {self.source.resolve().name} by {software}"
+        notes = {"source": software, "history": history}
         settings = (
             archive_reader.read_settings(self.source) if archive_reader.is_archive(self.source) else None
         )
@@ -157,7 +155,7 @@ def export(
         typer.Argument(
             exists=True,
             metavar="DATA_DIR",
-            help="An archive; for results also the output of `process`, and for spectra any file or folder of them.",
+            help="An archive, the output of `process` (for results), or files of spectra (for spectra).",
         ),
     ],
     kind: Annotated[
@@ -165,7 +163,7 @@ def export(
         typer.Option(
             "--format",
             case_sensitive=False,
-            help="Results: csv, netcdf (CF), qdoas (slant columns), geojson or kml (route). Spectra: frm4doas or std.",
+            help="Results: csv, netcdf, qdoas (slant columns), geojson, kml. Spectra: frm4doas, std.",
         ),
     ],
     out: Annotated[Path, typer.Option(help="A folder for csv and std, otherwise a file.")],

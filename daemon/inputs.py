@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -20,9 +21,10 @@ from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import Kind, Spectrum
 
 # What lies beside spectra in people's folders. Named on its own, such a file is still tried.
-_COMPANIONS = frozenset(
-    ".bak .bat .cfg .clb .db .doc .docx .gif .html .ini .jpeg .jpg .json .kml .log .md .pdf .png .py .ref .sh "
-    ".slf .svg .toml .xls .xlsx .xml .xs .yaml .yml .zip".split()
+_COMPANION = re.compile(
+    r"\.(bak|bat|cfg|clb|db|docx?|gif|html|ini|jpe?g|json|kml|log|md|pdf|png|py|ref|sh|slf|svg|toml|xlsx?|xml"
+    r"|xs|ya?ml|zip)",
+    re.I,
 )
 _SAME_INSTRUMENT_NM = 5.0
 _BACKGROUND_LOOK_BACK = timedelta(days=7)
@@ -139,7 +141,7 @@ class Inputs:
                 continue
             elif path.is_dir():
                 yield from self._walk(path, visited)
-            elif path.suffix.lower() not in _COMPANIONS and path.is_file():
+            elif not _COMPANION.fullmatch(path.suffix) and path.is_file():
                 yield path
 
     @cached_property
@@ -209,7 +211,7 @@ class Inputs:
         number = self._instruments.find(background)
         if number is None and self.sources:
             raise InputError(
-                f"{background.source}: its {len(background.counts)} pixels and their range match no input file"
+                f"{background.source}: its {len(background.counts)} pixels and their range match no input"
             )
         return [] if number is None else [self._instruments.name(number)]
 
@@ -249,7 +251,7 @@ class Inputs:
                 yield spectrum
 
     def in_time_order(self, start: datetime | None = None, end: datetime | None = None) -> Iterator[Spectrum]:
-        """Every record once; the range only spares reading. A source is opened when its time has come."""
+        """Every record once; the range only spares reading. Files are opened when their time comes."""
         heap: list[tuple[float, int, Spectrum | None, Iterator[Spectrum] | None]] = [
             (_seconds(source.first_time), index, None, None)
             for index, source in enumerate(self.sources)

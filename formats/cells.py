@@ -12,7 +12,6 @@ from maxdoas.formats.limits import MAX_COLUMNS
 from maxdoas.formats.options import DecimalMark, ReadOptions
 
 SPACES = " "  # as a delimiter: any run of white space
-COMMENT_MARKS = ("#", ";", "*", "%", "!", "//")
 _MISSING = {
     "",
     "-",

@@ -118,7 +118,7 @@ def _facts(entries: dict[str, Entry], path: Path, options: ReadOptions) -> Facts
 
 def _counts(columns: FloatArray, header: list[str], path: Path, options: ReadOptions) -> FloatArray:
     """Among several columns, which start with the wavelengths, the one that holds the spectrum."""
-    for line in header[-4:] if len(columns) > 2 else ():
+    for line in header if len(columns) > 2 else ():
         names = re.findall(r"[^\s;,\"]+", line.lower())
         if len(names) == len(columns) and "sample" in names:  # AvaSoft keeps its dark beside the sample
             dark = columns[names.index("dark")] if "dark" in names else 0

@@ -66,7 +66,7 @@ def read_cross_section(
         if unit is None and low >= _NM_BELOW:
             if high < 12_000 and not re.search(r"wave ?n|wellenzahl|cm\W{0,2}-1|1/cm", header):
                 raise FormatError(
-                    f'{low:g} to {high:g} may be Ångström or wavenumbers; convert it to nm, or set unit = "cm-1"'
+                    f'{low:g} to {high:g} may be Ångström or wavenumbers; use nm, or set unit = "cm-1"'
                 )
             unit = "cm-1"
         if low <= 0 or (unit != "cm-1" and high < 50):

@@ -5,6 +5,9 @@ faster than NumPy reads text, rounding as correctly and refusing whatever is not
 """
 
 import re
+import threading
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +19,12 @@ except ImportError:  # it has no wheels for the newest Pythons
     simdjson = None  # type: ignore[assignment]
 
 _NEWLINE, _SPACE, _COMMA, _CLOSE = b"\n ,]"
+
+
+@lru_cache(maxsize=4)
+def _parser(_thread: int) -> Any:
+    """Setting aside a parser's memory takes as long as parsing a spectrum, so each thread keeps its own."""
+    return simdjson.Parser()
 
 
 def _as_json(text: str) -> FloatArray | None:
@@ -36,8 +45,8 @@ def _as_json(text: str) -> FloatArray | None:
     characters[ends] = _COMMA
     characters[ends[-1]] = _CLOSE
     try:
-        array = simdjson.Parser().parse(data)
-        return np.frombuffer(array.as_buffer(of_type="d")).reshape(rows, width)  # type: ignore[union-attr]
+        values = _parser(threading.get_ident()).parse(data).as_buffer(of_type="d")
+        return np.frombuffer(values).reshape(rows, width)
     except (ValueError, TypeError, RuntimeError):
         return None
 

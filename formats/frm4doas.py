@@ -124,7 +124,7 @@ def _grids(dataset: Any, shape: tuple[int, int], rows: slice) -> list[Grid | Non
             except FormatError as error:
                 raise FormatError(f"record {rows.start + row + 1}: {error}") from None
         grids.append(grid)
-    return grids * (size // len(grids))
+    return grids if len(grids) == size else grids * size
 
 
 def count(path: Path) -> int:

@@ -18,6 +18,8 @@ _DATA_LINE = re.compile(
     r"""[ \t"]*[+-]?[.,]?\d(?:[\d.,;'’"\s+]|(?<!\d)-|(?<=[\d.])[ed](?=[+-]?\d)|nan|inf|n/a)*""", re.I
 )
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}|\d{4,})(?!\d)|\d{4},\d")
+_DAMAGED_ROW = re.compile(r"\s*(\d+[.,]\d+[\s;,]+\S+|\d[^\s:=/-]*[\s;,]+-?\d+[.,]\d+)\s*")
+_COMMENT = re.compile(r'[ "]*([#*%!]|//|;(?![-;\d]))')
 _BLANK = re.compile(r'[\s,;"]*')
 
 
@@ -30,9 +32,7 @@ class Block:
 
     def numbered_lines(self) -> list[tuple[int, str]]:
         lines = enumerate(self.text.split("\n"), self.first_line)
-        return [
-            (n, x) for n, x in lines if not is_blank(x) and not x.lstrip(' "').startswith(cells.COMMENT_MARKS)
-        ]
+        return [(n, x) for n, x in lines if not is_blank(x) and not _COMMENT.match(x)]
 
     def line_of(self, row: int) -> int:
         return self.numbered_lines()[row][0]
@@ -47,19 +47,30 @@ def is_data(line: str) -> bool:
 
 
 def split_header(text: str) -> tuple[list[str], Block | None]:
-    """The lines above the numbers, and the numbers without any end marker below them."""
+    """The lines above the numbers, and the numbers without any footer."""
     header: list[str] = []
     start = 0
     while len(header) < MAX_HEADER_LINES and (end := text.find("\n", start)) >= 0:
         line = text[start:end]
         # A lone number above lines of text or of several columns is a count or a title.
         if is_data(line) and not _is_lone_title(line, text[end + 1 : end + 400].split("\n")[:-1]):
-            marker = text.find(">", start)
-            stop = len(text) if marker < 0 else text.rfind("\n", 0, marker) + 1
-            return header, Block(text[start:stop], len(header) + 1)
+            if header and _DAMAGED_ROW.fullmatch(header[-1]):  # for the parser to name
+                start -= len(header.pop()) + 1
+            return header, Block(text[start : _end_of_numbers(text, start)], len(header) + 1)
         header.append(line)
         start = end + 1
     return header, None
+
+
+def _end_of_numbers(text: str, start: int) -> int:
+    """Before the last few lines, if they hold no digit: an end marker, or a footer."""
+    end = len(text)
+    for _ in range(20):
+        before = text.rfind("\n", start, end - 1) + 1
+        if before <= start or re.search(r"(?i)\d|^\W*nan\b", text[before:end]):
+            break
+        end = before
+    return end
 
 
 def _is_lone_title(line: str, below: list[str]) -> bool:

@@ -100,9 +100,7 @@ def _windows(table: Table) -> dict[str, _Window]:
     for window in windows.values():
         for gas in sorted(window.values.keys() - window.errors.keys()):
             name = table.names[window.values.pop(gas)]
-            table.options.warn(
-                f"no error {name}", f"{table.path}: {name} has no SlErr column, so it is left out."
-            )
+            table.options.warn(f"no error {name}", f"{table.path}: {name} has no SlErr column; left out.")
     if not any(x.values for x in windows.values()):
         raise FormatError("has no pair of SlCol and SlErr columns", table.last_header_line)
     return windows

@@ -71,6 +71,5 @@ def written_date(path: Path) -> Stamp | None:
     if kind in ("frm4doas", "qdoas-ascii"):
         return None
     with naming(path):
-        return (std if kind == "std" else columns).stamp_of(
-            joined(read_blocks(path), MAX_SPECTRUM_CHARACTERS)
-        )
+        text = joined(read_blocks(path), MAX_SPECTRUM_CHARACTERS)
+        return std.stamp_of(text) if kind == "std" else columns.stamp_of(text)

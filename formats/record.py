@@ -74,9 +74,9 @@ def grid_of(wavelengths: FloatArray, block: Block | None = None) -> Grid:
         return grid
     if (row := first_out_of_order(wavelengths)) is not None:
         cause = f"wavelength {wavelengths[row]:g} (pixel {row + 1}) is out of order"
-        raise FormatError(cause, block and block.line_of(row))
+        raise FormatError(cause, block.line_of(row) if block else None)
     cause = f"wavelengths from {wavelengths[0]:g} to {wavelengths[-1]:g} cannot be nanometres"
-    raise FormatError(cause, block and block.first_line)
+    raise FormatError(cause, block.first_line if block else None)
 
 
 @lru_cache(maxsize=16)
@@ -131,7 +131,7 @@ def build(counts: FloatArray, grid: Grid | None, facts: Facts, path: Path, optio
         given = read_grid(options.wavelengths, options)
         if len(given.wavelengths_nm) != len(counts):
             raise FormatError(
-                f"has {len(counts)} pixels, but {options.wavelengths} has {len(given.wavelengths_nm)} wavelengths"
+                f"has {len(counts)} pixels, but {options.wavelengths} has {len(given.wavelengths_nm)}"
             )
         counts, grid = counts[::-1] if given.descending and not grid else counts, given
 

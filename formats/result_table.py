@@ -50,7 +50,7 @@ def in_column_order(names: list[str]) -> list[str]:
 
 
 class ResultWriter:
-    """A context manager. Later rows may bring new fields, so rows wait in a spool until all names are known."""
+    """A context manager. Later rows may bring new fields, so all wait in a spool until the end."""
 
     def __init__(self, path: Path, force: bool = False, topic: str | None = None) -> None:
         self._path, self._force = path, force

@@ -112,7 +112,7 @@ def _exposure_and_summing(parts: _Parts, path: Path, options: ReadOptions) -> tu
         if summed and coadds > 1 and not options.counts:
             options.warn(
                 "counts",
-                f"{path}: does not say whether its counts and INT_TIME are of one frame or of all {coadds:.0f}; "
+                f"{path}: does not say whether counts and INT_TIME are of one frame or all {coadds:.0f}; "
                 "taking them as sums here and in other such files. Settle it with --counts sum or mean.",
             )
     if options.counts:

@@ -80,7 +80,7 @@ class Table:
                         raise FormatError(
                             "a second row of names, with other columns, starts here; split the file"
                         )
-            if len(row) > width and self.delimiter == cells.SPACES:
+            if self.delimiter == cells.SPACES and (len(row) > width or self.find("dat|day|tag") is None):
                 row = _with_whole_times(row)
             if any(row[width:]):
                 found = len(cells.without_empty_end(row))
@@ -136,7 +136,7 @@ def _with_whole_times(row: list[str]) -> list[str]:
     """Where spaces part the cells, they also part a date from its time."""
     merged = row[:1]
     for cell in row[1:]:
-        if _CLOCK.fullmatch(cell):
+        if _CLOCK.fullmatch(cell) and re.search(r"\d[-./:]\d+[-./:]\d", merged[-1]):
             merged[-1] += f" {cell}"
         else:
             merged.append(cell)

@@ -11,13 +11,8 @@ from maxdoas.formats.errors import FormatError, quoted
 from maxdoas.formats.options import DateOrder, ReadOptions, parse_zone
 
 _YEARS = range(1950, 2200)
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        ("jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"), 1
-    )
-    for name in names.split()
-}  # fmt: skip
+_MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 # Abbreviations with one meaning. CST and IST, for two, have several.
 _ZONE_HOURS = {
     "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "SAST": 2,
@@ -135,7 +130,7 @@ def parse_stamp(text: str) -> Stamp:
 
 def only_order(stamp: Stamp) -> DateOrder | None:
     """The order that this date forces. A two-digit year comes first only if the user says so."""
-    orders = [x for x in stamp.days if x != "ymd"] or list(stamp.days)
+    orders = [x for x in stamp.days if x != "ymd" or len(stamp.days) == 1]
     return orders[0] if len(orders) == 1 else None
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -115,11 +116,11 @@ def _with(point: _Point, message: Any) -> _Point:
 def _degrees(table: Table, row: list[str], column: int, limit: float) -> float:
     """The hemisphere may be a sign, a letter in the cell, or a letter in the next cell."""
     cell, following = row[column].upper(), "".join(row[column + 1 : column + 2]).upper()
-    bare = cell.strip("NSEW° ") if re.search(r"\d", cell) else cell
+    bare = cell.strip("NSEW° ") if re.search(r"\d", cell) else row[column]
     value = table.number([bare] * (column + 1), column)
     if abs(value) > limit and value > -999:
         raise FormatError(f"{table.names[column]}: {quoted(row[column])} is not in decimal degrees")
-    south_or_west = (bare != cell and bool({cell[0], cell[-1]} & {"S", "W"})) or following in ("S", "W")
+    south_or_west = bool({cell[:1], cell[-1:]} & {"S", "W"}) or following in ("S", "W")
     return -abs(value) if south_or_west else value
 
 
@@ -129,7 +130,7 @@ def is_track_header(keys: list[str]) -> bool:
 
 def _table(path: Path, options: ReadOptions) -> Iterator[_Point]:
     table = open_table(path, options, is_track_header)
-    latitude, longitude = (table and table.find(x) for x in (LATITUDE, LONGITUDE))
+    latitude, longitude = (table.find(x) if table else None for x in (LATITUDE, LONGITUDE))
     if table is None or latitude is None or longitude is None:
         raise FormatError(
             "is no GPS log: neither GPX, nor NMEA, nor a table with time, latitude and longitude"
@@ -167,7 +168,7 @@ def read_track(path: Path, options: ReadOptions) -> Track:
     with naming(path):
         kind = track_format(read_start(path))
         points = _gpx(path) if kind == "gpx" else (_nmea if kind == "nmea" else _table)(path, options)
-        rows = np.fromiter(points, np.dtype((np.float64, 6)))
+        rows = np.fromiter(chain.from_iterable(points), np.float64).reshape(-1, len(_Point._fields))
         rows[~np.isfinite(rows) | (rows <= -999)] = np.nan
         no_fix = ~((abs(rows[:, 1]) <= 90) & (abs(rows[:, 2]) <= 360)) | (
             (rows[:, 1] == 0) & (rows[:, 2] == 0)

@@ -114,7 +114,7 @@ def write_cf(path: Path, scans: Rows, spectra: Rows, provenance: dict[str, str])
     import netCDF4
 
     with netCDF4.Dataset(path, "w") as dataset:
-        dataset.setncatts({"Conventions": "CF-1.11", "title": "MAX-DOAS results", "featureType": "point"})
+        dataset.setncatts({"Conventions": "CF-1.11", "title": "MAX-DOAS results"})
         dataset.setncatts(provenance)
         dataset.comment = "One record for each elevation scan; the group 'spectra' has one for each spectrum."
         dataset.references = "Wagner et al. (2013); Wagner et al. (2016)"

@@ -45,7 +45,8 @@ class Route:
 
     @property
     def legend(self) -> str:
-        return f"{self.field} from {self.low:.3g} (violet) to {self.high:.3g} (yellow) {describe(self.field)[1]}".strip()
+        unit = describe(self.field)[1]
+        return f"{self.field} in {unit}, from {self.low:.3g} (violet) to {self.high:.3g} (yellow)"
 
 
 def _stops(rows: Iterable[Row], field: str) -> list[_Stop]:

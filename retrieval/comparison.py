@@ -62,7 +62,7 @@ def _means_by(keys: NDArray[np.int64], values: FloatArray) -> tuple[NDArray[np.i
 def paired(
     our_times_s: FloatArray, ours: FloatArray, their_times_s: FloatArray, theirs: FloatArray, within_s: float
 ) -> Pairs:
-    """Each scan goes to their nearest value, and scans that share one are averaged, so nothing counts twice."""
+    """Each scan goes to their nearest value; scans that share one are averaged, so nothing counts twice."""
     nearest = np.searchsorted((their_times_s[1:] + their_times_s[:-1]) / 2, our_times_s)
     close = abs(their_times_s[nearest] - our_times_s) <= within_s
     matched, means = _means_by(nearest[close], ours[close])
