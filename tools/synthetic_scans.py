@@ -91,28 +91,31 @@ class Draw:
         self.raa = scenes["raa_deg"][self.scene, self.azimuth].astype(float)
         self.roughness = self._log_uniform(0.07, 1.3)  # how far the sky is from one-dimensional and steady
 
-    def measure(self, faults: float = 0.0) -> tuple[Sweeps, Truth]:
-        """`faults` is the share of scans that something has spoilt."""
+    def measure(self, *, mishaps: bool) -> tuple[Sweeps, Truth]:
+        """With `mishaps`, some scans lack a quantity and some are spoilt."""
         rng, instrument = self.rng, self.instrument
         vcd, shares, surface = self._water_vapour()
         signals = self._signals(vcd, shares)
         seen, cover, thick, fog = self._clouded(signals)
         views = self._measured(*seen)
         levels = views[LEVEL_COLUMNS, :, -1].copy()
-        faulty = self._some(faults if self.views > 2 else 0)
+        faulty = self._some(0.025 * mishaps * (self.views > 2))
         self._spoil(views, faulty)
 
-        missing = {
-            Column.RAA: self._some(0.08),
-            Column.RADIANCE: self._some(0.07),
-            Column.COLOUR: self._some(0.01),
+        rates = {
+            Column.RAA: 0.08,
+            Column.RADIANCE: 0.07,
+            Column.COLOUR: 0.01,
+            Column.O4: 0.03,
+            Column.H2O: 0.04,
         }
-        missing[Column.O4] = missing[Column.O4_ERROR] = self._some(0.03)
-        missing[Column.H2O] = missing[Column.H2O_ERROR] = self._some(0.04 if instrument.sees_h2o else 1)
+        missing = {column: self._some(rate * mishaps) for column, rate in rates.items()}
+        missing[Column.H2O] |= not instrument.sees_h2o
+        missing |= {Column.O4_ERROR: missing[Column.O4], Column.H2O_ERROR: missing[Column.H2O]}
         for column, lacks in missing.items():
             views[column] = np.where(lacks, np.nan, views[column])
         levels[np.isnan(views[LEVEL_COLUMNS, :, -1])] = np.nan
-        surface = np.where(self._some(0.3), surface * rng.lognormal(0, 0.08, surface.shape), np.nan)
+        surface = np.where(self._some(0.7 * mishaps), np.nan, surface * np.exp(self._normal(0.08)))
         pressure = self.scenes["pressure_hpa"][self.scene] + self._normal(7)
         sweeps = Sweeps(views, pressure[:, 0], surface[:, 0], instrument.pair_nm, instrument.o4_band_nm)
         return sweeps, Truth(vcd[:, 0], levels, cover[:, 0], thick[:, 0], fog[:, 0], faulty[:, 0])

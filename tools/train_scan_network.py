@@ -1,6 +1,6 @@
 """Train retrieval/tables/scan_network.npz on the ensemble in FOLDER: train_scan_network.py FOLDER ROUNDS
 
-Every round draws fresh scans. Shards whose number ends in 0 are left for benchmarks/scan.py, and those that
+Every round draws fresh scans. Shards whose number ends in 0 are left for the scoring, and those that
 end in 1 only set the size of the error bars.
 """
 
@@ -40,7 +40,7 @@ def draw_examples(rng: np.random.Generator, scenes: Scenes, views: int) -> Examp
     parts = []
     for _ in range(DRAWS_PER_SIZE):
         slots = draw_sequences(rng, SCANS_PER_DRAW, views)
-        sweeps, truth = Draw(rng, scenes, draw_instrument(rng), slots).measure(faults=0.025)
+        sweeps, truth = Draw(rng, scenes, draw_instrument(rng), slots).measure(mishaps=True)
         features = Features(sweeps, curves(sweeps.pair_nm, sweeps.o4_band_nm, sweeps.where))
         levels, errors = draw_calibration(rng, truth.levels)
         wanted, _ = features.to_network(truth.levels, np.zeros_like(errors))
