@@ -78,6 +78,7 @@ async def _demo(
             station.stop()
 
         station.on_record.append(show)
+        station.on_page = lambda url: print(f"Web page:   {url}", file=sys.stderr, flush=True)
         with stopping_on_signal(stop):
             await station.run()
 

@@ -3,7 +3,7 @@
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -29,13 +29,24 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         if isinstance(table, dict) and cls.model_config.get("extra") == "forbid":
             allowed = [info.alias or name for name, info in cls.model_fields.items()]
-            for key in table:
+            for key, value in table.items():
                 if key not in allowed:
                     hint = "".join(
                         f" (did you mean {x}?)" for x in get_close_matches(key.lower(), allowed, 1)
                     )
                     raise ValueError(f"unknown key {key}{hint}; allowed: {', '.join(allowed)}")
+                if (
+                    isinstance(value, bool)
+                    and key in cls.model_fields
+                    and _is_number(cls.model_fields[key].annotation)
+                ):
+                    raise ValueError(f"{key} must be a number, not true or false")
         return table
+
+
+def _is_number(annotation: Any) -> bool:
+    """pydantic would take true for 1."""
+    return annotation in (int, float) or any(map(_is_number, get_args(annotation)))
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:

@@ -9,7 +9,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from maxdoas.config.devices import SpectrometerSettings
 from maxdoas.config.section import parse_toml
 from maxdoas.config.station import OffsetMethodSettings, StationSettings
 from maxdoas.daemon.windows import load_window
@@ -44,20 +43,8 @@ def settings_id(as_json: dict[str, Any]) -> str:
 
 
 def settings_from_archive(stored: dict[str, Any]) -> StationSettings:
-    """The part that shapes results, so that an archive opens without its station's drivers."""
-    settings = StationSettings.model_validate(
-        {x: stored[x] for x in ("station", "site", "products", "input", "replay")}
-    )
-    spectrometers = [
-        SpectrometerSettings.model_construct(
-            driver=x["driver"],
-            name=x["name"],
-            windows=x["windows"],
-            reference=x["reference"] and Path(x["reference"]),
-        )
-        for x in stored["spectrometers"]
-    ]
-    return settings.model_copy(update={"spectrometers": spectrometers})
+    """These open without the drivers of the station that stored them."""
+    return StationSettings.model_validate(stored, context={"archived": True})
 
 
 def read_options(settings: StationSettings) -> ReadOptions:

@@ -143,6 +143,8 @@ class Navigator:
             return  # a receiver that repeats its time is frozen
         assert fix.time
         self.check_clock()
+        if fix.week_rolled_over:
+            self._health.warn("gps date", "the receiver's date is 1024 weeks behind, and was corrected")
         self._gps_time = fix.time
         self._clock_error_s = (self._clock.now() - fix.time).total_seconds()
         if fix.heading_deg is None and (fix.speed_m_s or 0.0) >= UNDER_WAY_M_S:

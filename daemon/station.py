@@ -15,6 +15,7 @@ from maxdoas.daemon.broker import Broker
 from maxdoas.daemon.commands import Commands
 from maxdoas.daemon.disk import Disk
 from maxdoas.daemon.health import Health
+from maxdoas.daemon.home_assistant import discovery_messages
 from maxdoas.daemon.instrument import Instrument, from_north
 from maxdoas.daemon.listener import Listener
 from maxdoas.daemon.loading import pipeline_settings, read_options, settings_errors, settings_json
@@ -28,6 +29,7 @@ from maxdoas.daemon.supervision import Tasks, keep_running, running
 from maxdoas.daemon.weather import WeatherSource
 from maxdoas.drivers.clock import Clock
 from maxdoas.drivers.interfaces import Devices
+from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.results import Record, iso_time
 from maxdoas.retrieval.spectrum import Spectrum
 
@@ -35,6 +37,7 @@ WATCH_EVERY_S = 5.0
 DISK_EVERY_S = 120.0
 PARK_PATIENCE_S = 20.0
 BROKER_PATIENCE_S = 5.0
+PAGE_RETRY_S = 30.0
 
 log = structlog.get_logger()
 
@@ -49,6 +52,7 @@ class Station:
         self.state: State = "starting"
         self.changed = Nudge()  # a new result, or a new status
         self.on_record: list[Callable[[Record], None]] = []
+        self.on_page: Callable[[str], None] = lambda url: log.info("web page", url=url)
         self._stop = asyncio.Event()
 
         options = read_options(settings)
@@ -88,7 +92,10 @@ class Station:
         """Until `stop`, or the end of a replay. Raises TaskKeepsFailing, in a group, if it has to give up."""
         log.info("starting", station=self.settings.station.name, data=str(self.archive.folder))
         try:
-            async with self._running({"mqtt": self.publisher.run} if self.publisher else {}):
+            outlets: Tasks = {"mqtt": self.publisher.run} if self.publisher else {}
+            async with self._running(
+                outlets | ({"web": self._serve_page} if self.settings.web.enabled else {})
+            ):
                 await self._measure_and_record()
                 self._report("stopped")
                 if self.publisher:
@@ -154,6 +161,20 @@ class Station:
     def _running(self, tasks: Tasks) -> AbstractAsyncContextManager[None]:
         return running(tasks, self.clock, self.health)
 
+    async def _serve_page(self) -> NoReturn:
+        """A port that is taken is no reason not to measure."""
+        from maxdoas.daemon.web.station_page import serve_station  # aiohttp costs memory
+
+        while True:
+            try:
+                async with serve_station(self) as url:
+                    self.health.clear("web page")
+                    self.on_page(url)
+                    await asyncio.Future()
+            except InputError as error:
+                self.health.warn("web page", str(error))
+            await asyncio.sleep(PAGE_RETRY_S)
+
     async def _store(self, spectra: Sequence[Spectrum]) -> None:
         await self.clock.in_thread(partial(self.archive.add_spectra, spectra))
         self.recorder.stored.send()
@@ -214,7 +235,7 @@ class Station:
             changed=self.changed,
             status=self.status,
             listener=listener,
-            announcements={},
+            announcements=discovery_messages(self.settings) if mqtt.home_assistant else {},
         )
 
     def _spectrometer_statuses(self) -> dict[str, SpectrometerStatus]:

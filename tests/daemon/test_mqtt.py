@@ -241,16 +241,21 @@ async def test_the_example_broker_keeps_stations_and_viewers_apart(tmp_path, sec
     rig = Rig(
         tmp_path, mqtt=MqttSettings(url=secured.url, username="roof", ca_file=secured.ca_file, commands=True)
     )
-    async with login(secured, "roof") as impostor:
-        await impostor.client.publish("maxdoas/other/scan", "forged", qos=1, retain=True)
-    async with login(secured, "viewer") as viewer, login(secured, "operator") as operator:
-        for name in ("roof/scan", "roof/command", "viewer/scan"):
-            await viewer.client.publish(f"maxdoas/{name}", "forged", qos=1)
-        async with rig.running():
-            await rig.scans(1)
-            hold_time(rig)
-            await until(lambda: viewer.of("scan"))
-            assert (await Operator(operator).send({"id": "a", "command": "pause"}, 2))["status"] == "done"
+    forgeries = [
+        ("roof", "other/scan"),
+        ("viewer", "other/scan"),
+        ("viewer", "roof/command"),
+        ("viewer", "viewer/scan"),
+    ]
+    for user, name in forgeries:
+        with suppress(aiomqtt.MqttError):  # Mosquitto drops a client that oversteps
+            async with login(secured, user) as impostor:
+                await impostor.client.publish(f"maxdoas/{name}", "forged", qos=1, retain=True)
+    async with login(secured, "viewer") as viewer, login(secured, "operator") as operator, rig.running():
+        await rig.scans(1)
+        hold_time(rig)
+        await until(lambda: viewer.of("scan"))
+        assert (await Operator(operator).send({"id": "a", "command": "pause"}, 2))["status"] == "done"
     assert not any("forged" in text for _, text in viewer.messages + operator.messages)
     assert "secret" not in repr(logs) + repr(viewer.messages)
     assert not any(b"secret" in x.read_bytes() for x in tmp_path.iterdir())

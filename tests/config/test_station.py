@@ -1,0 +1,79 @@
+import pytest
+
+from maxdoas.config.examples import Example, example_text
+from maxdoas.daemon.loading import load_settings, settings_from_archive, settings_json
+
+ROOF = example_text(Example.ROOF)
+
+
+@pytest.mark.parametrize("kind", list(Example))
+def test_init_prints_settings_that_can_run(maxdoas, tmp_path, kind):
+    path = tmp_path / "station.toml"
+    path.write_text(maxdoas("init", kind)[1], encoding="utf-16")  # as PowerShell's > writes it
+    settings = load_settings(path)
+    settings.check_runnable(path)
+    assert settings.archive.folder == tmp_path / "data"
+    assert settings_from_archive(settings_json(settings)).products == settings.products
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        (
+            "duration_s = 60 ",
+            "duratoin_s = 60 ",
+            "sequence: unknown key duratoin_s (did you mean duration_s?); allowed:",
+        ),
+        ("duration_s = 60 ", "duration_s = -1 ", "sequence.duration_s: Input should be greater than 0"),
+        ("duration_s = 60 ", "duration_s = nan ", "sequence.duration_s: Input should be a finite number"),
+        ("duration_s = 60 ", "duration_s = true ", "sequence: duration_s must be a number"),
+        ("duration_s = 60 ", "duration_s = 6,5 ", "line 14"),
+        ("[site]", "[sight]", "unknown key sight"),
+        ("latitude_deg = 49.99", "", "site.latitude_deg: this key is required"),
+        ('name = "roof"', 'name = "a/#"', "station.name: 'a/#' must match"),
+        ('name = "roof"', 'name = "roof\\n"', "station.name"),
+        (
+            "max_deg = 90",
+            "max_deg = 80",
+            "sequence.views: elevation 90 is outside the telescope's travel limits, -90 to 80",
+        ),
+        (
+            'when = "pointing_down"',
+            'when = "often"',
+            "darks.when: Input should be 'at_night', 'pointing_down' or",
+        ),
+        ("# windows = [", 'windows = ["h2o-rde"]  # ', "h2o-red"),
+        ("# windows = [", 'windows = ["o4-uv", "o4-yellow"]  # ', "spectrometers[1]: two windows give o4"),
+        ("# windows = [", 'reference = "gone.txt"  # ', "gone.txt"),
+        ("# target_errors = { h2o", "target_errors = { hcho", "sequence.target_errors: no window gives hcho"),
+        ("# [weather]\n# file", "[weather]\nfile", "weather.file"),
+        ("# [mqtt]", '[mqtt]\nurl = "http://x"', "mqtt.url: must be mqtt://host:port"),
+        ("# [mqtt]", '[mqtt]\nurl = "mqtt://me:hunter2@x"', "mqtt.url: a URL may hold no user or password"),
+        ("# [mqtt]", '[mqtt]\nurl = "mqtt://127.0.0.1"\npassword = "hunter2"', "did you mean password_"),
+        ("# [mqtt]", '[mqtt]\nurl = "mqtts://127.0.0.1"\nca_file = "gone.crt"', "mqtt.ca_file: cannot use"),
+    ],
+)
+def test_a_wrong_setting_is_refused_before_anything_starts(maxdoas, tmp_path, old, new, told):
+    assert old in ROOF
+    path = tmp_path / "station.toml"
+    path.write_text(ROOF.replace(old, new, 1))
+    status, _, error = maxdoas("run", path)
+    assert status == 2
+    assert error.startswith(f"error: {path}: ")
+    assert told in error
+    assert "hunter2" not in error
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_all_that_a_station_lacks_is_named_at_once(maxdoas, tmp_path):
+    (tmp_path / "empty.toml").write_text("[station]")
+    status, _, error = maxdoas("run", tmp_path / "empty.toml")
+    assert (status, [x.split(": ")[-2] for x in error.splitlines()]) == (
+        2,
+        ["spectrometers", "site", "telescope"],
+    )
+
+
+def test_a_missing_settings_file_is_named(maxdoas, tmp_path):
+    status, _, error = maxdoas("run", tmp_path / "gone.toml")
+    assert (status, "gone.toml" in error) == (2, True)
