@@ -1,0 +1,139 @@
+"""`maxdoas plot`"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from maxdoas.cli.options import End, Force, Start, time_range, with_read_options
+from maxdoas.daemon.archive_reader import is_archive
+from maxdoas.daemon.display import day_limits, day_of, gases_with, printable, solar_offset_h
+from maxdoas.daemon.stored_results import result_rows
+from maxdoas.daemon.web.history import History
+from maxdoas.formats.atomic import atomic, refuse_to_overwrite
+from maxdoas.formats.options import ReadOptions
+from maxdoas.formats.result_table import FILE_NAMES
+from maxdoas.retrieval.errors import InputError, SettingsError
+from maxdoas.retrieval.results import Row, ScanResult, SpectrumResult
+
+FORMATS = ("png", "pdf")
+_ONLY_IN_SCANS = ScanResult.model_fields.keys() - SpectrumResult.model_fields.keys()
+
+
+@with_read_options("decimal", "date_order")
+def plot(
+    results: Annotated[
+        Path, typer.Argument(help="An archive, a folder from `process`, or one of its tables.")
+    ],
+    *,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .png or .pdf file.")],
+    day: Annotated[
+        str | None, typer.Option(metavar="DATE", help="From local midnight to midnight. Default: the last.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    as_map: Annotated[
+        bool | None, typer.Option("--map/--quick-look", help="Default: a map if the instrument moved.")
+    ] = None,
+    gas: Annotated[str | None, typer.Option(help="Show only this gas's columns.")] = None,
+    elevation: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Show only the spectra of this elevation.")
+    ] = None,
+    force: Force = False,
+    options: ReadOptions,
+) -> None:
+    """Draw a day's quick-look, or the map of a drive."""
+    form = out.suffix[1:].lower()
+    if form not in FORMATS:
+        raise SettingsError(f"--out {out}: the name must end in .png or .pdf")
+    if day and (start or end):
+        raise SettingsError("give --day, or --start and --end, not both")
+    limits, asked = time_range(start, end), _date(day) if day else None
+    refuse_to_overwrite(out, force)
+    source = _Source(results, options)
+    rows = sorted(source.rows(*(limits if start or end else source.day(asked))), key=lambda x: x["time"])
+    if not rows:
+        raise InputError(
+            f"{results}: holds no results in that time; its last is of {source.last()['time'][:16]}"
+        )
+    scans, spectra = [x for x in rows if _is_scan(x)], [x for x in rows if not _is_scan(x)]
+    gas = gas and _known_gas(gas.lower(), rows)
+
+    from maxdoas.cli import plot_day, plot_map, plot_style  # matplotlib takes a second to load
+
+    if elevation is not None:
+        spectra = plot_style.at_elevation(spectra, elevation)
+    with plot_style.paper_style():
+        draw = plot_map.draw if (plot_map.has_moved(rows) if as_map is None else as_map) else plot_day.draw
+        figure = draw(scans, spectra, gas)
+        figure.suptitle(printable(plot_style.title(rows)), parse_math=False)
+        with atomic(out, force) as temporary:
+            figure.savefig(temporary, format=form, dpi=200)
+    print(
+        f"{out}: {len(scans)} scans and {len(spectra)} spectra of {plot_style.period(rows)}", file=sys.stderr
+    )
+    if source.damaged:
+        sys.exit(1)
+
+
+class _Source:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.damaged: set[str] = set()
+        self._path = path
+        self._options = options
+        present = [topic for topic, name in FILE_NAMES.items() if (path / name).is_file()]
+        # A single table gives its rows whatever the topic.
+        self._topics = list(FILE_NAMES) if is_archive(path) else present or ["scan"]
+
+    def rows(self, start: datetime | None = None, end: datetime | None = None) -> Iterator[Row]:
+        for topic in self._topics:
+            rows = result_rows(self._path, topic, start, end, self._options, self._report)
+            yield from (x for x in rows if x["time"])
+
+    def last(self) -> Row:
+        """The latest time, with the latest longitude that is known."""
+        stored = (
+            [x.row for x in History(self._path).latest() if x.row["time"]] if is_archive(self._path) else []
+        )
+        time, placed = "", ("", None)
+        for row in stored or self.rows():
+            time = max(time, row["time"])
+            if row.get("longitude") is not None and row["time"] > placed[0]:
+                placed = row["time"], row["longitude"]
+        if not time:
+            raise InputError(f"{self._path}: holds no results with a time")
+        return {"time": time, "longitude": placed[1]}
+
+    def day(self, day: date | None) -> tuple[datetime, datetime]:
+        last = self.last()
+        offset_h = solar_offset_h(last["longitude"])
+        return day_limits(day or day_of(last["time"], offset_h), offset_h)
+
+    def _report(self, error: InputError) -> None:
+        if str(error) not in self.damaged:
+            self.damaged.add(str(error))
+            print(f"error: {error}", file=sys.stderr)
+
+
+def _is_scan(row: Row) -> bool:
+    return "elevation" not in row and not _ONLY_IN_SCANS.isdisjoint(row)
+
+
+def _date(text: str) -> date:
+    with suppress(ValueError):
+        if 1900 < (day := date.fromisoformat(text)).year < 3000:
+            return day
+    raise SettingsError(f"--day {text}: write it like 2024-06-01")
+
+
+def _known_gas(gas: str, rows: list[Row]) -> str:
+    known = {x for row in rows for suffix in ("_dscd", "_vcd") for x in gases_with(row, suffix)}
+    if gas not in known:
+        raise SettingsError(
+            f"--gas {gas}: the results have no such column; they have {', '.join(sorted(known)) or 'none'}"
+        )
+    return gas

@@ -1,0 +1,109 @@
+// Which day is shown, and its results: loaded once, then added to as they are pushed.
+
+import { DayCharts } from "./day_charts.js";
+import { byId, fill } from "./dom.js";
+import { isMoving } from "./now.js";
+import { Route } from "./route.js";
+import { address, getJson } from "./stream.js";
+import { isNumber, seconds } from "./words.js";
+
+const RETRY_MS = 5000;
+const DRAW_EVERY_MS = 700;
+
+export class Day {
+  constructor(station) {
+    this.station = station;
+    this.asked = new URLSearchParams(location.search).get("day"); // null follows the latest results
+    this.days = [];
+    this.rows = new Map();
+    this.charts = new DayCharts(() => this.draw());
+    this.route = new Route(() => this.draw());
+    byId("earlier").onclick = () => this.choose(this.days.findLast((x) => x < this.day));
+    byId("later").onclick = () => this.choose(this.days.find((x) => x > this.day));
+    byId("follow").onclick = () => this.choose(null);
+    byId("date").onchange = ({ target }) => /^[12]\d{3}-/.test(target.value) && this.choose(target.value);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
+  }
+
+  update(now, rows, reconnected) {
+    const latest = now.latest_time ?? now.status?.time;
+    if (!latest) return;
+    const moved = now.utc_offset_h !== this.offset_h;
+    this.offset_h = now.utc_offset_h;
+    this.moving = isMoving(now.status);
+    this.latest = this.dayOf(latest);
+    if (now.latest_time && !this.days.includes(this.latest)) this.days = [...this.days, this.latest].sort();
+    if (reconnected || moved || (this.asked ?? this.latest) !== this.day) this.load();
+    if (this.add(rows)) this.timer ??= setTimeout(() => this.draw(), DRAW_EVERY_MS);
+    this.showControls();
+  }
+
+  dayOf(iso) {
+    return new Date((seconds(iso) + this.offset_h * 3600) * 1000).toISOString().slice(0, 10);
+  }
+
+  choose(day) {
+    this.asked = day === this.latest ? null : day;
+    history.replaceState(null, "", address("./", { station: this.station, day: this.asked }));
+    this.load();
+    this.showControls();
+  }
+
+  add(rows) {
+    const timed = rows.map((x) => ({ ...x, t: seconds(x.time) })).filter((x) => isNumber(x.t));
+    const own = timed.filter((x) => this.dayOf(x.time) === this.day);
+    for (const row of own) this.rows.set(`${row.topic} ${row.id}`, row);
+    return own.length;
+  }
+
+  async load() {
+    const day = this.asked ?? this.latest;
+    if (day !== this.day) {
+      byId("date").value = this.day = day;
+      this.charts.resetZoom();
+      this.route.resetZoom();
+    }
+    const rows = (this.rows = new Map());
+    this.note = "Loading";
+    try {
+      const answer = await getJson(address("page/day", this.parameters()));
+      if (rows !== this.rows) return;
+      this.days = answer.days;
+      this.note = null;
+      this.add(answer.rows);
+    } catch (error) {
+      if (rows !== this.rows) return;
+      this.note = `This day could not be loaded: ${error.message}`;
+      setTimeout(() => rows === this.rows && !document.body.classList.contains("stale") && this.load(), RETRY_MS);
+    }
+    this.draw();
+    this.showControls();
+  }
+
+  parameters() {
+    return { station: this.station, day: this.day, utc_offset_h: this.offset_h };
+  }
+
+  showControls() {
+    byId("earlier").disabled = !this.days.some((x) => x < this.day);
+    byId("later").disabled = !this.days.some((x) => x > this.day);
+    byId("follow").hidden = this.asked === null;
+    for (const name of ["scans", "spectra"]) {
+      byId(`${name}-csv`).href = address(`api/${name}`, { ...this.parameters(), format: "csv" });
+    }
+  }
+
+  draw() {
+    clearTimeout(this.timer);
+    this.timer = null;
+    if (this.note === "Loading") return;
+    const rows = [...this.rows.values()].sort((a, b) => a.t - b.t);
+    const [scans, spectra] = ["scan", "spectrum"].map((topic) => rows.filter((x) => x.topic === topic));
+    const empty = this.station ? "No results of this day have been heard since watching began." : "No results on this day.";
+    const note = this.note ?? (rows.length ? "" : empty);
+    fill(byId("day-note"), note);
+    byId("day-note").hidden = !note;
+    this.route.show(this.moving ? scans : [], this.moving ? spectra : [], this.day === this.latest);
+    this.charts.show(scans, spectra);
+  }
+}

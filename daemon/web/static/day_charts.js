@@ -1,0 +1,186 @@
+// A day's results on one time axis.
+
+import { Chart, Zoom, key } from "./chart.js";
+import { Choice, byId, element, swatch, themeColour } from "./dom.js";
+import { rampColour } from "./pen.js";
+import vocabulary from "./vocabulary.js";
+import * as words from "./words.js";
+
+const { degrees, fixed, gasLabel, isDoubtful, isNumber, timeOfDay } = words;
+const SHORTEST_AXIS_S = 1800;
+const WATER_VIEW_BELOW_DEG = -20;
+
+export const nominalElevation = (row) => Math.round(2 * row.elevation) / 2;
+export const percentile = (values, share) => Float64Array.from(values).sort()[Math.round(share * (values.length - 1))];
+const described = (row, ...parts) => [timeOfDay(row.t), ...parts, ...(row.flags ?? []).map(words.spaced)].filter(Boolean).join(" · ");
+
+export class DayCharts {
+  constructor(redraw) {
+    this.zoom = new Zoom();
+    this.vcdGas = new Choice("Gas", redraw);
+    this.slantGas = new Choice("Gas", redraw);
+    this.toggled = new Set();
+    const chart = (id, height, more) => new Chart(byId(id), { height, time: true, zoom: this.zoom, ...more });
+    this.vcd = chart("vcd-chart", 190, { control: this.vcdGas });
+    this.h2o = chart("h2o-chart", 210);
+    this.sky = chart("sky-chart", 66, { yAxis: false });
+    this.colour = chart("colour-chart", 140);
+    this.slant = chart("slant-chart", 200, { control: this.slantGas });
+    this.slant.legend.onclick = ({ target }) => {
+      const name = target.closest("button")?.value;
+      if (name && !this.toggled.delete(name)) this.toggled.add(name);
+      redraw();
+    };
+  }
+
+  resetZoom() {
+    this.zoom.range = null;
+  }
+
+  show(scans, spectra) {
+    const times = [scans[0], scans.at(-1), spectra[0], spectra.at(-1)].filter(Boolean).map((x) => x.t);
+    const start = Math.min(...times);
+    const length_s = Math.max(Math.max(...times) - start, SHORTEST_AXIS_S);
+    const xRange = [start - 0.015 * length_s, start + 1.015 * length_s];
+    const show = (chart, content) => chart.show(content && { ...content, xRange });
+    show(this.vcd, this.verticalColumns(spectra));
+    show(this.h2o, this.waterVapour(scans));
+    show(this.sky, this.skyClasses(scans));
+    show(this.colour, this.colourIndex(scans));
+    show(this.slant, this.slantColumns(spectra));
+  }
+
+  waterVapour(scans) {
+    const rows = scans.filter((x) => isNumber(x.h2o_mm));
+    if (!rows.length) return null;
+    const styles = { good: ["data", "dot"], suspect: ["suspect", "ring"], bad: ["muted", "cross"] };
+    for (const style of Object.values(styles)) style[0] = themeColour(style[0]);
+    const styleOf = (row) => styles[row.quality === "good" || row.quality === "suspect" ? row.quality : "bad"];
+    this.h2o.label("Water vapour", "mm", Object.entries(styles).map(([name, [colour, shape]]) => key(colour, name, shape)));
+    return {
+      ...points(rows, (x) => x.h2o_mm, words.errorMm, (x) => x.quality !== "bad", styleOf, 2.6),
+      describe: (i) => described(rows[i], `${words.withError(rows[i].h2o_mm, words.errorMm(rows[i])).join(" ")} mm`, rows[i].quality),
+    };
+  }
+
+  verticalColumns(spectra) {
+    const gas = this.vcdGas.offer(new Map(words.gasesWith(spectra, "_vcd").map((x) => [x, gasLabel(x)])), "no2");
+    if (!gas) return null;
+    const styles = [[themeColour("data"), "dot"], [themeColour("suspect"), "ring"], [themeColour("muted"), "cross"]];
+    const rank = (row) => (isDoubtful(row) ? 2 : +Boolean(row.flags?.includes("provisional")));
+    const { rows, unit, content } = columns(spectra, gas, "vcd", (x) => styles[rank(x)]);
+    const legend = ["good", "provisional", "doubtful"].map((name, i) => rows.some((x) => rank(x) === i) && key(styles[i][0], name, styles[i][1]));
+    this.vcd.label(`${gasLabel(gas)} tropospheric column`, unit, legend);
+    return content;
+  }
+
+  slantColumns(spectra) {
+    const gases = words.gasesWith(spectra, "_dscd");
+    const gas = this.slantGas.offer(new Map(gases.map((x) => [x, gasLabel(x)])), gases.includes("h2o") ? "h2o" : "no2");
+    if (!gas) return null;
+    const angleOf = (row) => (isNumber(row.elevation) ? nominalElevation(row) : null);
+    const all = spectra.filter((x) => isNumber(x[`${gas}_dscd`]));
+    const angles = [...new Set(all.map(angleOf))].sort((a, b) => a - b);
+    // Snapshots of the sea are so many and so noisy that they would hide the sky, so they start switched off.
+    const isOn = (angle) => (angle > WATER_VIEW_BELOW_DEG || gas === "liquid_water") !== this.toggled.has(`${gas} ${angle}`);
+    const [from, to] = themeColour("ramp").split(",").map(Number);
+    const colours = new Map(angles.map((x, i) => [x, rampColour(from + ((to - from) * i) / Math.max(angles.length - 1, 1))]));
+    const doubtful = [themeColour("muted"), "cross"];
+    const shown = all.filter((x) => isOn(angleOf(x)));
+    const { unit, content } = columns(shown, gas, "dscd", (x) => (isDoubtful(x) ? doubtful : [colours.get(angleOf(x)), "dot"]));
+    const legend = angles.filter((x, i) => x !== null && i % Math.ceil(angles.length / 24) === 0).map((angle) => {
+      const button = element("button.key", swatch(colours.get(angle), "dot"), degrees(angle));
+      button.value = `${gas} ${angle}`;
+      button.ariaPressed = isOn(angle);
+      return button;
+    });
+    if (shown.some(isDoubtful)) legend.push(key(doubtful[0], "doubtful", "cross"));
+    this.slant.label(`${gases.length > 1 ? "" : gasLabel(gas)} slant column`, unit, legend);
+    return content;
+  }
+
+  skyClasses(scans) {
+    if (!scans.length) return null;
+    const [thick, fog] = [themeColour("text"), themeColour("fog")];
+    const legend = Object.keys(vocabulary.skyColours).filter((sky) => scans.some((x) => x.sky === sky));
+    this.sky.label("Sky", "", [
+      ...legend.map((sky) => key(words.skyColour(sky), words.spaced(sky))),
+      scans.some((x) => x.thick_cloud) && key(thick, "thick cloud", "dash"),
+      scans.some((x) => x.fog) && key(fog, "fog", "dash"),
+    ]);
+    const x = scans.map((scan) => scan.t);
+    const step_s = usualStep(x);
+    const reach = (gap_s) => (gap_s < 2 * step_s ? gap_s : step_s) / 2;
+    return {
+      x,
+      low: x.map(() => 0),
+      high: x.map(() => 1),
+      yRange: [0, 1],
+      paint: (pen) =>
+        scans.forEach((scan, i) => {
+          const [from, to] = [x[i] - reach(x[i] - x[i - 1]), x[i] + reach(x[i + 1] - x[i])];
+          pen.block(from, to, 0.32, 1, words.skyColour(scan.sky));
+          if (scan.thick_cloud) pen.block(from, to, 0.15, 0.27, thick);
+          if (scan.fog) pen.block(from, to, 0, 0.12, fog);
+        }),
+      describe: (i) => `${timeOfDay(x[i])} · ${words.skyInWords(scans[i])}`,
+    };
+  }
+
+  colourIndex(scans) {
+    const rows = scans.filter((x) => isNumber(x.colour_index));
+    if (!rows.length) return null;
+    const [data, muted] = [themeColour("data"), themeColour("muted")];
+    const uncalibrated = (row) => row.flags?.includes("uncalibrated");
+    const marks = points(rows, (x) => x.colour_index, () => null, () => true, (x) => [data, uncalibrated(x) ? "ring" : "dot"], 2.2);
+    const thresholds = rows.map((x) => x.colour_index_threshold ?? null);
+    this.colour.label("Colour index", "", [
+      rows.some(uncalibrated) && key(data, "uncalibrated", "ring"),
+      thresholds.some(isNumber) && key(muted, "clear above", "dash"),
+    ]);
+    return {
+      x: marks.x,
+      low: rows.map((x, i) => Math.min(x.colour_index, thresholds[i] ?? Infinity)),
+      high: rows.map((x, i) => Math.max(x.colour_index, thresholds[i] ?? -Infinity)),
+      paint: (pen) => {
+        pen.line(marks.x, thresholds, muted, { width: 1.5, dashed: true, gap: 5 * usualStep(marks.x) });
+        marks.paint(pen);
+      },
+      describe: (i) => `${timeOfDay(rows[i].t)} · ${fixed(rows[i].colour_index, 2)}${isNumber(thresholds[i]) ? `, clear above ${fixed(thresholds[i], 2)}` : ""}`,
+    };
+  }
+}
+
+function usualStep(times) {
+  return times.length > 1 ? percentile(times.slice(1).map((x, i) => x - times[i]), 0.5) : 120;
+}
+
+// Points with error bars. Only the trusted ones set the scale, and a few huge errors do not.
+function points(rows, valueOf, errorOf, isTrusted, styleOf, radius) {
+  const inScale = rows.some(isTrusted) ? isTrusted : () => true;
+  const longest = 2 * percentile(rows.filter(inScale).map((x) => errorOf(x) ?? 0), 0.75);
+  const limit = (sign) => rows.map((x) => (inScale(x) ? valueOf(x) + sign * Math.min(errorOf(x) ?? 0, longest) : null));
+  return {
+    x: rows.map((x) => x.t),
+    low: limit(-1),
+    high: limit(1),
+    paint: (pen) => {
+      for (const row of rows) if (inScale(row)) pen.errorBar(row.t, valueOf(row), errorOf(row), styleOf(row)[0]);
+      for (const row of rows) pen.mark(row.t, valueOf(row), ...styleOf(row), radius);
+    },
+  };
+}
+
+function columns(spectra, gas, kind, styleOf) {
+  const name = `${gas}_${kind}`;
+  const rows = spectra.filter((x) => isNumber(x[name]));
+  const { factor, label } = words.scaledUnit(gas, percentile(rows.map((x) => Math.abs(x[name])), 0.9));
+  const content = {
+    ...points(rows, (x) => x[name] / factor, (x) => (x[`${name}_error`] ?? 0) / factor, (x) => !isDoubtful(x), styleOf, rows.length > 400 ? 1.7 : 2.3),
+    describe: (i) => {
+      const row = rows[i];
+      return described(row, isNumber(row.elevation) && degrees(row.elevation), words.columnInWords(gas, row[name], row[`${name}_error`]).text);
+    },
+  };
+  return { rows, unit: label, content };
+}

@@ -1,0 +1,68 @@
+// Every station on the broker, those in trouble first.
+
+import { byId, element, fill, swatch } from "./dom.js";
+import { address, listen, showVerdict } from "./stream.js";
+import * as words from "./words.js";
+
+const LEVELS = ["error", "warning", "idle", "ok"];
+
+export function showNetwork() {
+  let stations = [];
+  const filter = byId("filter");
+  const show = () => showStations(stations, filter.value.trim().toLowerCase());
+  filter.oninput = show;
+  fill(byId("name"), "Stations");
+  document.title = "Stations · maxdoas";
+  listen("page/network", (message) => {
+    byId("network").hidden = false;
+    stations = message.stations.map((x) => ({ ...x, ...words.verdict(x) }));
+    stations.sort(
+      (a, b) =>
+        LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || a.station.localeCompare(b.station, "en", { numeric: true }),
+    );
+    show();
+  });
+}
+
+function showStations(stations, wanted) {
+  const troubled = stations.filter((x) => x.level === "error" || x.level === "warning").length;
+  if (!stations.length) showVerdict("idle", "None heard yet");
+  else if (troubled) showVerdict(stations[0].level, `${troubled} ${troubled > 1 ? "need" : "needs"} attention`);
+  else showVerdict("ok", "All well");
+  fill(byId("network-counts"), `${stations.length} ${stations.length === 1 ? "station" : "stations"}`);
+
+  // Rows stay in place, so that an update does not take a link from under the pointer.
+  const body = byId("stations");
+  const shown = stations.filter((x) => x.station.toLowerCase().includes(wanted));
+  while (body.rows.length > shown.length) body.deleteRow(-1);
+  shown.forEach((station, index) => {
+    const row = body.rows[index] ?? body.appendChild(element("tr", ...cells(station).map(() => element("td"))));
+    row.className = station.presence;
+    cells(station).forEach((content, column) => fill(row.cells[column], ...content));
+  });
+}
+
+function cells({ station, presence, status, scan, level, word, doing }) {
+  const link = element("a", station);
+  link.href = address("./", { station });
+  const notes = presence === "online" ? (status?.reasons ?? []).map((x) => `${x.source}: ${x.message}`) : [];
+  if (presence !== "online" && status) notes.push(`last status ${status.time.slice(0, 16).replace("T", " ")} UTC`);
+  if (presence === "online" && status?.backlog > 20) notes.push(`${status.backlog} unsent`);
+  const sameDay = scan?.time?.slice(0, 10) === status?.time.slice(0, 10);
+  return [
+    [link],
+    [element(`span.pill.small.${level}`, word), " ", element("span.note", doing)],
+    scan ? column(scan) : [],
+    scan ? [swatch(words.skyColour(scan.sky)), words.skyInWords(scan)] : [],
+    [scan?.time?.slice(sameDay ? 11 : 0, 16).replace("T", " ")],
+    [notes.join("; ")],
+  ];
+}
+
+function column(scan) {
+  if (words.isNumber(scan.h2o_mm)) {
+    const quality = scan.quality !== "good" && element("span.note", ` ${scan.quality}`);
+    return [`H₂O ${words.withError(scan.h2o_mm, words.errorMm(scan)).join(" ")} mm`, quality];
+  }
+  return words.isNumber(scan.no2_vcd) ? [`NO₂ ${words.columnInWords("no2", scan.no2_vcd, scan.no2_vcd_error).text}`] : [];
+}

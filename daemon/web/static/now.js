@@ -1,0 +1,115 @@
+// The top of the page: is the station well, and what is the sky doing?
+
+import { byId, element, fill, swatch } from "./dom.js";
+import { showVerdict } from "./stream.js";
+import * as words from "./words.js";
+
+const { capitalised, degrees, fixed, isNumber, seconds } = words;
+const OLD_S = 1800;
+const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+
+export const isMoving = (status) => Boolean(status) && status.platform !== "fixed";
+
+export function showNow(now) {
+  const { status, scan, column } = now;
+  const { level, word, doing } = words.verdict(now);
+  document.title = `${now.station} · maxdoas`;
+  document.body.classList.toggle("absent", now.presence !== "online");
+  fill(byId("name"), now.station);
+  showVerdict(level, doing ? `${word} · ${doing}` : word);
+  fill(byId("clock"), status && `${status.time.slice(0, 10)} ${words.timeOfDay(seconds(status.time), 8)} UTC`);
+  fill(byId("software"), status && `maxdoas ${status.software}`);
+  fill(byId("reasons"), ...(status?.reasons ?? []).map(reason));
+
+  const measuresH2o = scan ? !scan.flags?.includes("no_h2o_window") : true;
+  byId("column").hidden = !isMoving(status) && measuresH2o;
+  byId("h2o").hidden = isMoving(status) ? !isNumber(scan?.h2o_mm) : !measuresH2o;
+  showTile("column", column, status, column ? columnTile(column) : waiting("Column", "spectrum"));
+  showTile("h2o", scan, status, scan ? h2oTile(scan) : waiting("Water vapour", "scan"));
+  showTile("sky", scan, status, scan ? skyTile(scan) : waiting("Sky", "scan"));
+  fill(byId("facts"), ...(status ? facts(status) : []).flatMap(fact));
+}
+
+function reason({ source, level, message, mend }) {
+  const advice = mend && element("span.advice", `${capitalised(mend)}.`);
+  return element(`li.${level}`, element("b", `${capitalised(source)}: `), message, advice);
+}
+
+function showTile(id, row, status, [title, ...body]) {
+  const age_s = row && status && status.state !== "replaying" ? seconds(status.time) - seconds(row.time) : NaN;
+  const when = isNumber(age_s) ? `${words.duration(Math.max(age_s, 0))} ago` : row?.time?.slice(0, 16).replace("T", " ");
+  byId(id).classList.toggle("old", age_s > OLD_S);
+  fill(byId(id), element("div.bar", element("h2", title), element("span.age", when)), ...body);
+}
+
+const waiting = (title, what) => [title, element("p.value.none", "–"), element("p.note", `Waiting for the first ${what}`)];
+
+function bigNumber(number, spread, unit) {
+  return element("p.value", element("span.number", number), " ", element("span.spread", spread), " ", element("span.unit", unit));
+}
+
+function flagList(row) {
+  return (row.flags ?? []).map((flag) => {
+    const node = element("span.flag", words.spaced(flag));
+    node.title = words.flagMeaning(flag);
+    return node;
+  });
+}
+
+function h2oTile(scan) {
+  if (!isNumber(scan.h2o_mm)) {
+    return ["Water vapour", element("p.value.none", "No value"), element("p.note", ...flagList(scan))];
+  }
+  const value = bigNumber(...words.withError(scan.h2o_mm, words.errorMm(scan)), "mm");
+  value.classList.toggle("none", scan.quality === "bad");
+  const level = { good: "ok", suspect: "warning" }[scan.quality] ?? "error";
+  return ["Water vapour", value, element("p.note", element(`span.pill.small.${level}`, scan.quality), ...flagList(scan))];
+}
+
+function skyTile(scan) {
+  const name = element("p.value.word", swatch(words.skyColour(scan.sky)), capitalised(words.spaced(scan.sky ?? "unknown")));
+  const extras = words.skyExtras(scan).map((x) => element("span.pill.small.idle", x));
+  const threshold = isNumber(scan.colour_index_threshold) ? `, clear above ${fixed(scan.colour_index_threshold, 2)}` : "";
+  const index = isNumber(scan.colour_index) && element("span", `Colour index ${fixed(scan.colour_index, 2)}${threshold}`);
+  const sun = isNumber(scan.sza) && element("span", `SZA ${fixed(scan.sza, 0)}°`);
+  return ["Sky", name, element("p.note", ...extras, index, sun)];
+}
+
+function columnTile(row) {
+  const kind = words.gasesWith([row], "_vcd").length ? "vcd" : "dscd";
+  const gases = words.gasesWith([row], `_${kind}`);
+  const gas = gases.includes("no2") ? "no2" : gases[0];
+  const { number, spread, unit } = words.columnInWords(gas, row[`${gas}_${kind}`], row[`${gas}_${kind}_error`]);
+  const title = kind === "vcd" ? "tropospheric column" : `slant column at ${degrees(row.elevation)}`;
+  return [`${words.gasLabel(gas)} ${title}`, bigNumber(number, spread, ""), element("p.note", element("b", unit.replace(/^10/, "× 10")), ...flagList(row))];
+}
+
+function fact([name, text, doubtful]) {
+  return [element("dt", name), element(doubtful ? "dd.doubtful" : "dd", text)];
+}
+
+function* facts(status) {
+  const { elevation, azimuth, gps, backlog, disk_free_mb } = status;
+  const towards = isNumber(azimuth) ? `, towards ${fixed(azimuth, 0)}° (${COMPASS.at(Math.round(azimuth / 45) % 8)})` : "";
+  yield ["Pointing", isNumber(elevation) ? `${degrees(elevation)} elevation${towards}` : "not known"];
+  for (const [name, { temperature_c, target_c, stable }] of Object.entries(status.spectrometers)) {
+    if (!isNumber(temperature_c)) continue;
+    const cooler = stable ? ", stable" : isNumber(target_c) ? `, not yet steady at ${fixed(target_c, 1)} °C` : "";
+    yield [`Temperature ${name}`, `${fixed(temperature_c, 1)} °C${cooler}`, stable === false];
+  }
+  if (gps) yield ["GPS", position(gps), !gps.fix];
+  if (gps?.fix && isNumber(gps.speed_m_s)) {
+    const speed = status.platform === "ship" ? `${fixed(gps.speed_m_s * 1.944, 1)} kn` : `${fixed(gps.speed_m_s * 3.6, 0)} km/h`;
+    yield ["Speed", isNumber(gps.heading) ? `${speed}, heading ${fixed(gps.heading, 0)}°` : speed];
+  }
+  yield ["Backlog", backlog ? `${backlog} unsent` : "none"];
+  if (isNumber(disk_free_mb)) yield ["Disk", `${fixed(disk_free_mb / 1000, disk_free_mb < 10000 ? 1 : 0)} GB free`];
+}
+
+function position({ fix, fix_age_s, latitude, longitude }) {
+  if (!fix || !isNumber(latitude) || !isNumber(longitude)) {
+    return isNumber(fix_age_s) ? `no fix for ${words.duration(fix_age_s)}` : "no fix yet";
+  }
+  const part = (value, signs) => `${fixed(Math.abs(value), 4)}° ${signs[+(value < 0)]}`;
+  return `${part(latitude, "NS")}, ${part(longitude, "EW")}`;
+}

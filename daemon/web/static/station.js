@@ -1,0 +1,18 @@
+import { Day } from "./day.js";
+import { byId } from "./dom.js";
+import { Instrument } from "./instrument.js";
+import { showNow } from "./now.js";
+import { address, listen } from "./stream.js";
+
+// `station` is null on a station's own page.
+export function showStation(station) {
+  byId("back").hidden = station === null;
+  const day = new Day(station);
+  const instrument = station === null ? new Instrument() : null; // counts do not travel over MQTT
+  listen(address("page/events", { station }), ({ now, rows }, first) => {
+    byId("station").hidden = false;
+    showNow(now);
+    day.update(now, rows, first);
+    if (first || rows.length) instrument?.refresh();
+  });
+}
