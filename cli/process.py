@@ -1,61 +1,102 @@
 """`maxdoas process`: recorded spectra to columns and sky classes."""
 
+import math
 import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from maxdoas.cli.options import Force, with_read_options
+from maxdoas.cli.reprocess.final import process_finally
+from maxdoas.cli.reprocess.live import process_as_live
 from maxdoas.cli.reprocess.output import check_folder, open_output
+from maxdoas.cli.reprocess.run import Run, progress_bars
 from maxdoas.cli.reprocess.series import Plan, Request
+from maxdoas.cli.reprocess.spool import open_spool
+from maxdoas.cli.reprocess.tables import process_table
+from maxdoas.cli.reprocess.workers import Workers, available_cores, dask_workers, local_workers
 from maxdoas.formats.options import ReadOptions
 from maxdoas.retrieval.errors import InputError, SettingsError
-from maxdoas.retrieval.pipeline import Pipeline
-from maxdoas.retrieval.reference import best_candidate
+
+_WORTH_WORKERS = 3000  # spectra; fewer are done before the workers have started
+_LARGEST_CLOCK_OFFSET_S = 2e9
 
 
 @with_read_options()
 def process(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...")],
-    out: Annotated[Path, typer.Option(metavar="DIR")],
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Spectrum files, folders, archives or QDOAS result tables."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for scans.csv and spectra.csv.")],
     options: ReadOptions,
-    config: Path | None = None,
-    as_live: Annotated[bool, typer.Option("--as-live")] = False,
-    window: list[str] | None = None,
-    track: Path | None = None,
-    clock_offset: float = 0.0,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A station.toml. Without one, an archive's own apply.")
+    ] = None,
+    as_live: Annotated[
+        bool, typer.Option("--as-live", help="Know only the past, and so repeat the published numbers.")
+    ] = False,
+    window: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A fit window, built in or a TOML file; repeat it for several."),
+    ] = None,
+    track: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A GPS log to take positions from.")
+    ] = None,
+    clock_offset: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Added to the spectra's times, to match the GPS log.")
+    ] = 0.0,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Processes that fit; one for each core unless told."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers instead.")
+    ] = None,
     force: Force = False,
 ) -> None:
-    """Turn recorded spectra into slant columns, water vapour columns and sky classes."""
+    """Turn recorded spectra into slant columns, water vapour columns and sky classes.
+
+    After an interruption, the same command resumes.
+    """
     if clock_offset and not track:
-        raise SettingsError("--clock-offset needs --track")
+        raise SettingsError("--clock-offset needs --track; for a time zone alone, use --time-zone")
+    if not math.fabs(clock_offset) < _LARGEST_CLOCK_OFFSET_S:
+        raise SettingsError(
+            f"--clock-offset is {clock_offset:g}; allowed: ±{_LARGEST_CLOCK_OFFSET_S:g} seconds"
+        )
+    if scheduler and (workers or as_live):
+        raise SettingsError("--scheduler goes with neither --workers nor --as-live, which runs in order")
     check_folder(out, force)
-    plan = Plan(Request(inputs, config, window or (), track, clock_offset, options))
-    if not (all_series := plan.series()):
+    plan = Plan(Request(inputs, config, as_live, window or (), track, clock_offset, options))
+    if not (plan.series or plan.tables):
         raise InputError("the input holds no spectra")
-    with open_output(out, force) as output:
-        for series in all_series:
-            output.settings[series.settings.products.settings_id] = series.settings_json
-            pipeline = Pipeline(series.settings)
-            if as_live:
-                for spectrum in series.spectra():
-                    output.write(pipeline.add(spectrum))
-                output.write(pipeline.flush())
-            else:
-                scout = Pipeline(series.settings).fits
-                sky = [x for x in map(scout.correct, series.spectra()) if x]
-                for name in scout.channels:
-                    best = best_candidate(x for x in sky[:1000] if x.channel == name)
-                    if best and not pipeline.fits.channel(name).reference:
-                        pipeline.fits.channel(name).take_first_reference([best])
-                fitted = [y for x in series.spectra() for y in pipeline.fits.add([x])] + pipeline.fits.flush()
-                pipeline.products.survey(fitted.copy)
-                output.write(y for x in fitted for y in pipeline.products.add(x))
-                output.write(pipeline.products.close_scan())
-            for channel in pipeline.fits.channels.values():
-                output.note(channel.reference)
-                if channel.problem:
-                    print(f"warning: {channel.problem}", file=sys.stderr)
+    with (
+        _workers(plan, 1 if as_live else workers, scheduler) as pool,
+        open_spool(out) as spool,
+        open_output(out, force, options) as output,
+        progress_bars() as progress,
+    ):
+        run = Run(output, pool, spool, progress)
+        for series in plan.series:
+            output.note_settings(series)
+            (process_as_live if as_live else process_finally)(series, run)
+        for series, rows in plan.tables:
+            output.note_settings(series)
+            process_table(series, rows, run, as_live=as_live)
+        if not output.tables["spectrum"].rows:
+            raise InputError("the input holds no spectra of the sky")
+    print(f"{out}: {output.summary()}", file=sys.stderr)
+    if not output.fitted:
+        raise InputError("no spectrum could be fitted; the flags in spectra.csv say why")
     if plan.inputs.broken:
-        raise typer.Exit(1)
+        raise InputError(f"{len(plan.inputs.broken)} of the inputs could not be read in full; see above")
+
+
+def _workers(plan: Plan, count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if scheduler:
+        return dask_workers(scheduler)
+    many = sum(x.count for x in plan.series) >= _WORTH_WORKERS
+    return local_workers(count or (available_cores() if many else 1))

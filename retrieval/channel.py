@@ -85,8 +85,7 @@ class Channel:
 
     def take_first_reference(self, scan: Sequence[Spectrum]) -> None:
         if candidate := best_candidate(scan):
-            self._calibrated = candidate.time
-            self._adopt(self.prepare(candidate))
+            self.offer(self.prepare(candidate))
 
     def consider(self, spectrum: Spectrum, *, misfit: bool) -> None:
         """Keep the best spectrum of the scan for `review`."""
@@ -100,22 +99,35 @@ class Channel:
             return
         new_merit = merit(candidate, any_sun=self._keep_first)
         old_merit = merit(self.reference.spectrum, any_sun=self._keep_first)
-        better = new_merit.clean > old_merit.clean if self._keep_first else new_merit > old_merit
-        better = better and not self.settings.reference
         waited = abs(candidate.time - self._calibrated) if self._calibrated else CALIBRATE_EVERY
         in_trouble = (
             (self._misfit or bool(self.reference.problems)) and new_merit.clean and new_merit.high_sun
         )
         daily = new_merit >= old_merit and waited >= CALIBRATE_EVERY
-        if not (better or daily or (in_trouble and waited >= RETRY_AFTER)):
+        if self._is_better(candidate) or daily or (in_trouble and waited >= RETRY_AFTER):
+            self.offer(self.prepare(candidate))
+
+    def offer(self, newer: Reference) -> None:
+        """Take a freshly calibrated reference if it is the first, is better, or the instrument has changed."""
+        self._calibrated, old = newer.spectrum.time, self.reference
+        if old is None:
+            self._adopt(newer)
             return
-        self._calibrated = candidate.time
-        newer = self.prepare(candidate)
-        if drift := self.reference.drift(newer):
+        if drift := old.drift(newer):
             self.drift = dict(zip(("fwhm_nm", "fwhm_drift_nm", "wavelength_drift_nm"), drift[0], strict=True))
-        usable = newer.windows and (len(newer.windows) >= len(self.reference.windows) or not newer.problems)
-        if usable and not self.settings.reference and (better or self.reference.outdated_by(newer)):
-            self._adopt(self.reference.succeeded_by(newer))
+        usable = newer.windows and (len(newer.windows) >= len(old.windows) or not newer.problems)
+        if (
+            usable
+            and not self.settings.reference
+            and (self._is_better(newer.spectrum) or old.outdated_by(newer))
+        ):
+            self._adopt(old.succeeded_by(newer))
+
+    def _is_better(self, candidate: Spectrum) -> bool:
+        if self.settings.reference or not self.reference:
+            return False
+        new, old = merit(candidate), merit(self.reference.spectrum)
+        return new.clean > old.clean if self._keep_first else new > old
 
     def _adopt_given(self, spectrum: Spectrum) -> None:
         old = self.reference

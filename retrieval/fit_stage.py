@@ -61,7 +61,10 @@ class FitStage:
         return self.channels[name]
 
     def add(self, spectra: Iterable[Spectrum]) -> list[Fitted]:
-        self._waiting += [x for x in map(self.correct, spectra) if x]
+        return self.add_corrected([x for x in map(self.correct, spectra) if x])
+
+    def add_corrected(self, spectra: Iterable[Spectrum]) -> list[Fitted]:
+        self._waiting += spectra
         return self._release(flush=False)
 
     def flush(self) -> list[Fitted]:
@@ -151,14 +154,14 @@ class FitStage:
             rules = {x.window.reference for x in channel.reference.windows} if channel.reference else set()
             if rules - {"fixed", "before"}:
                 later = self._waiting[index : index + LONGEST_SCAN]
-                pending.zenith_after = next((x for x in later if _is_zenith_for(x, spectrum)), None)
+                pending.zenith_after = next((x for x in later if is_zenith_for(x, spectrum)), None)
                 may_come = len(later) < LONGEST_SCAN and _close_in_time(later[-1], spectrum) and not flush
                 if pending.zenith_after is None and may_come:
                     break
             if rules - {"fixed"}:
-                if _is_zenith_for(spectrum, spectrum):
+                if is_zenith_for(spectrum, spectrum):
                     channel.last_zenith = spectrum
-                if channel.last_zenith and _is_zenith_for(channel.last_zenith, spectrum):
+                if channel.last_zenith and is_zenith_for(channel.last_zenith, spectrum):
                     pending.zenith_before = channel.last_zenith
             batch.append(pending)
         return batch
@@ -173,7 +176,7 @@ class FitStage:
         return [next(by_channel[x.spectrum.channel]) for x in batch]
 
 
-def _is_zenith_for(zenith: Spectrum, spectrum: Spectrum) -> bool:
+def is_zenith_for(zenith: Spectrum, spectrum: Spectrum) -> bool:
     looks_up = (zenith.elevation_deg or 0.0) >= ZENITH_FROM_DEG and not zenith.flags & NOT_THE_SKY
     return looks_up and zenith.channel == spectrum.channel and _close_in_time(zenith, spectrum)
 

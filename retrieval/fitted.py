@@ -8,18 +8,18 @@ import numpy as np
 
 from maxdoas.retrieval.doas.fits import Fits
 from maxdoas.retrieval.doas.prepared import PreparedWindow
+from maxdoas.retrieval.doas.window import Window
 from maxdoas.retrieval.doas.zenith import zenith_for
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
-from maxdoas.retrieval.ocean import sea_surface
+from maxdoas.retrieval.ocean import WATER_VIEW_BELOW_DEG, sea_surface
 from maxdoas.retrieval.reference import NOT_THE_SKY, Reference
 from maxdoas.retrieval.results import GasColumns, SpectrumResult
 from maxdoas.retrieval.sky.bands import band_radiances
-from maxdoas.retrieval.spectrum import Spectrum
+from maxdoas.retrieval.spectrum import FloatArray, Spectrum
 from maxdoas.retrieval.sun import relative_azimuth_deg
 from maxdoas.retrieval.view import Measured, View
 
-WATER_VIEW_BELOW_DEG = -20.0
 _H2O_BAND_NM = 650.0
 
 
@@ -31,7 +31,6 @@ class Fitted:
     view: View | None
     scan: int
     ends_scan: bool
-    misfit: bool = False
 
 
 @dataclass
@@ -68,49 +67,69 @@ def fit_batch(
         electrons = np.array([_electrons_per_count(x.spectrum) for x in fittable])
         for prepared in reference.windows:
             fits = prepared.fit(counts, starts.get(prepared.window.name), electrons)
-            for row, item in enumerate(fittable):
-                _add_window(item, reference, prepared, fits, row)
+            for item, columns, flags in zip(fittable, _columns(prepared, fits), fits.flags, strict=True):
+                _add_window(item, reference, prepared, columns, flags)
+            for item, usable in zip(fittable, fits.usable.tolist(), strict=True):
+                item.misfit |= not usable
+            _add_whole_h2o(fittable, reference, prepared, fits)
             if fits.usable[-1]:
                 starts[prepared.window.name] = float(fits.shift_nm[-1]), float(fits.stretch[-1])
-    return [
-        Fitted(_result(x, reference), _view(x, reference), x.spectrum.scan, x.spectrum.ends_scan, x.misfit)
-        for x in batch
-    ]
+    return [_fitted(x, reference, _own_view(x, reference)) for x in batch]
 
 
 def unfitted(spectrum: Spectrum, flag: Flag) -> Fitted:
-    return Fitted(_result(Pending(spectrum, flags={flag}), None), None, spectrum.scan, spectrum.ends_scan)
+    return _fitted(Pending(spectrum, flags={flag}), None, None)
+
+
+def fitted_elsewhere(item: Pending, channel: str, fluxes: dict[int, float]) -> Fitted:
+    """From another program's slant columns. Within a `channel` they must share one reference."""
+    return _fitted(item, None, _view(item, channel, fluxes, exposure_known=False) if item.dscd else None)
+
+
+def _fitted(item: Pending, reference: Reference | None, view: View | None) -> Fitted:
+    return Fitted(_result(item, reference), view, item.spectrum.scan, item.spectrum.ends_scan)
 
 
 def _electrons_per_count(spectrum: Spectrum) -> float:
     return (spectrum.electrons_per_count or math.nan) * (spectrum.coadds or 1)
 
 
-def _add_window(item: Pending, reference: Reference, prepared: PreparedWindow, fits: Fits, row: int) -> None:
+def _add_window(
+    item: Pending,
+    reference: Reference,
+    prepared: PreparedWindow,
+    columns: dict[str, GasColumns],
+    flags: frozenset[Flag],
+) -> None:
     """Scans always use the fixed reference; a window's own reference rule decides only what it publishes."""
-    window, columns = prepared.window, _columns(prepared, fits, row)
-    item.misfit |= not fits.usable[row]
     for gas, x in columns.items():
         if x.dscd is not None and x.dscd_error is not None:
             item.dscd[gas] = Measured(x.dscd + reference.link.get(gas, 0.0), x.dscd_error)
             item.shift_nm = x.shift_nm
             if gas == "o4":
-                item.o4_band_nm = window.middle_nm
-            if gas == "h2o" and prepared.saturation:
-                scd, error = map(
-                    float, prepared.saturation.whole_column(np.float64(x.dscd), np.float64(x.dscd_error))
-                )
-                x.scd = scd
-                if window.limits_nm[0] < _H2O_BAND_NM < window.limits_nm[1] and math.isfinite(scd):
-                    item.h2o_scd = Measured(scd, error)
-    flags = fits.flags[row]
-    if window.reference != "fixed":
-        whole_h2o = columns["h2o"].scd if "h2o" in columns else None
+                item.o4_band_nm = prepared.window.middle_nm
+    if prepared.window.reference != "fixed":
         columns, flags = _against_zenith(item, prepared)
-        if whole_h2o is not None:
-            columns["h2o"].scd = whole_h2o
     item.gases |= columns
     item.flags |= flags
+
+
+def _add_whole_h2o(
+    batch: Sequence[Pending], reference: Reference, prepared: PreparedWindow, fits: Fits
+) -> None:
+    window = prepared.window
+    if not prepared.saturation or "h2o" not in window.targets:
+        return
+    whole, errors = prepared.saturation.whole_column(fits.columns["h2o"], fits.errors["h2o"])
+    for item, scd, error in zip(batch, whole.tolist(), errors.tolist(), strict=True):
+        if math.isfinite(scd):
+            item.gases["h2o"].scd = scd
+            if covers_h2o_band(window):
+                item.h2o_scd = Measured(scd + reference.link.get("h2o_scd", 0.0), error)
+
+
+def covers_h2o_band(window: Window) -> bool:
+    return window.limits_nm[0] < _H2O_BAND_NM < window.limits_nm[1]
 
 
 def _against_zenith(item: Pending, prepared: PreparedWindow) -> tuple[dict[str, GasColumns], frozenset[Flag]]:
@@ -122,26 +141,33 @@ def _against_zenith(item: Pending, prepared: PreparedWindow) -> tuple[dict[str, 
             pass
         else:
             fits = against.fit(spectrum.counts, None, _electrons_per_count(spectrum))
-            return _columns(prepared, fits, 0), fits.flags[0]
+            return _columns(prepared, fits)[0], fits.flags[0]
     empty = {gas: GasColumns(dscd=None, dscd_error=None, window=window.name) for gas in window.targets}
     return empty, frozenset({Flag.NO_REFERENCE})
 
 
-def _columns(prepared: PreparedWindow, fits: Fits, row: int) -> dict[str, GasColumns]:
-    shared = {name: _finite(getattr(fits, name)[row]) for name in ("rms", "rms_photon", "shift_nm")}
-    return {
-        gas: GasColumns(
-            dscd=_finite(fits.columns[gas][row]),
-            dscd_error=_finite(fits.errors[gas][row]),
-            window=prepared.window.name,
-            **shared,
-        )
-        for gas in prepared.window.targets
-    }
+def _columns(prepared: PreparedWindow, fits: Fits) -> list[dict[str, GasColumns]]:
+    window = prepared.window
+    shared = zip(*map(_numbers, (fits.rms, fits.rms_photon, fits.shift_nm)), strict=True)
+    own = {gas: (_numbers(fits.columns[gas]), _numbers(fits.errors[gas])) for gas in window.targets}
+    return [
+        {
+            gas: GasColumns(
+                dscd=columns[row],
+                dscd_error=errors[row],
+                window=window.name,
+                rms=rms,
+                rms_photon=rms_photon,
+                shift_nm=shift_nm,
+            )
+            for gas, (columns, errors) in own.items()
+        }
+        for row, (rms, rms_photon, shift_nm) in enumerate(shared)
+    ]
 
 
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def _numbers(values: FloatArray) -> list[float | None]:
+    return [x if math.isfinite(x) else None for x in values.tolist()]
 
 
 def _result(item: Pending, reference: Reference | None) -> SpectrumResult:
@@ -167,22 +193,33 @@ def _result(item: Pending, reference: Reference | None) -> SpectrumResult:
         peak_fraction=spectrum.full_scale_counts
         and float(spectrum.counts.max()) / spectrum.full_scale_counts,
         underwater_path_m=item.gases["liquid_water"].dscd if "liquid_water" in item.gases else None,
-        sea_surface=sea_surface(spectrum.wavelengths_nm, spectrum.counts) if sees_water else None,
+        sea_surface=sea_surface(spectrum.wavelengths_nm, spectrum.counts)
+        if sees_water and spectrum.counts.size
+        else None,
         gases=item.gases,
         flags=spectrum.flags | item.flags,
         calibration_id=reference.id if reference else "",
     )
 
 
-def _view(item: Pending, reference: Reference | None) -> View | None:
+def _own_view(item: Pending, reference: Reference | None) -> View | None:
     spectrum = item.spectrum
-    if reference is None or item.shift_nm is None or spectrum.flags & NOT_THE_SKY:
-        return None
-    if spectrum.time is None or spectrum.elevation_deg is None or spectrum.sza_deg is None:
+    if reference is None or item.shift_nm is None:
         return None
     counts_per_s = spectrum.counts / (spectrum.exposure_s or 1.0)
+    radiances = band_radiances(reference.wavelengths_nm + item.shift_nm, counts_per_s)
+    # A broken chain starts the self-calibrations anew.
+    return _view(item, f"{spectrum.channel}#{reference.chain}", radiances, bool(spectrum.exposure_s))
+
+
+def _view(item: Pending, channel: str, radiances: dict[int, float], exposure_known: bool) -> View | None:
+    spectrum = item.spectrum
+    if spectrum.time is None or spectrum.elevation_deg is None or spectrum.sza_deg is None:
+        return None
+    if spectrum.flags & NOT_THE_SKY:
+        return None
     return View(
-        channel=f"{spectrum.channel}#{reference.chain}",  # a broken chain starts the self-calibrations anew
+        channel=channel,
         time=spectrum.time,
         elevation_deg=spectrum.elevation_deg,
         sza_deg=spectrum.sza_deg,
@@ -192,6 +229,6 @@ def _view(item: Pending, reference: Reference | None) -> View | None:
         dscd=item.dscd,
         h2o_scd=item.h2o_scd,
         o4_band_nm=item.o4_band_nm,
-        radiances=band_radiances(reference.wavelengths_nm + item.shift_nm, counts_per_s),
-        exposure_known=bool(spectrum.exposure_s),
+        radiances=radiances,
+        exposure_known=exposure_known,
     )

@@ -1,0 +1,31 @@
+"""What all the series of one command share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import MofNCompleteColumn, Progress
+
+from maxdoas.cli.reprocess.output import Output
+from maxdoas.cli.reprocess.spool import Spool
+from maxdoas.cli.reprocess.workers import Workers
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Run:
+    output: Output
+    workers: Workers
+    spool: Spool
+    progress: Progress
+
+    def shown(self, items: Iterable[T], label: str, total: int) -> Iterable[T]:
+        return self.progress.track(items, total, description=escape(label))
+
+
+def progress_bars() -> Progress:
+    *left, remaining = Progress.get_default_columns()
+    return Progress(*left, MofNCompleteColumn(), remaining, console=Console(stderr=True, soft_wrap=True))
