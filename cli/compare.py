@@ -197,8 +197,8 @@ def compare(
     ways = _pair_up(scans, theirs, within_minutes * 60)
     if not any(len(groups[_ALL].ours) for groups in ways.values()):
         raise InputError(
-            f"{results} ({_span(scans.times_s)} UTC) and {reference} ({_span(theirs.times_s)} UTC) share no day; "
-            "check --date-order and --time-zone"
+            f"{results} ({_span(scans.times_s)} UTC) and {reference} ({_span(theirs.times_s)} UTC) "
+            "share no day; check --date-order and --time-zone"
         )
     if as_json:
         summary = {

@@ -28,6 +28,7 @@ _MISSING = {
     "1.#qnan",
     "-1.#ind",
 }
+_LONGEST_TEXT = 2000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.A)
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,'’\s]*([eEdD][+-]?\d+)?")
 _GROUPED = {
@@ -59,7 +60,7 @@ def without_empty_end(cells: list[str]) -> list[str]:
 
 def unwrapped(line: str) -> str:
     """A line of text without the quotes and empty cells that a spreadsheet gives it."""
-    line = line.strip().rstrip(",;\t ")
+    line = line[:_LONGEST_TEXT].strip().rstrip(",;\t ")
     if '"' in line:
         line = re.sub(r'([,;\t]"")+$', "", line)
         if line.startswith('"'):

@@ -4,11 +4,21 @@ import re
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+
 from maxdoas.formats import cells
 from maxdoas.formats.errors import FormatError, at_line
-from maxdoas.formats.numbers import parse_block, split_header
+from maxdoas.formats.numbers import parse_block, split_header, wavelengths_first
 from maxdoas.formats.options import ReadOptions
-from maxdoas.formats.record import Facts, build, check_pixels, grid_of, is_pixel_index, kind_in_name
+from maxdoas.formats.record import (
+    Facts,
+    build,
+    check_pixels,
+    first_out_of_order,
+    grid_of,
+    is_pixel_index,
+    kind_in_name,
+)
 from maxdoas.formats.times import Stamp, parse_stamp, settle_order, settle_zone
 from maxdoas.retrieval.spectrum import FloatArray, Spectrum
 
@@ -146,9 +156,16 @@ def read(text: str, path: Path, options: ReadOptions) -> Spectrum:
     check_pixels(pixels)
 
     facts = _facts(entries, path, options)
+    columns = wavelengths_first(columns, header)
     if len(columns) > 1 and is_pixel_index(columns[0]):
         columns = columns[1:]
+    elif len(columns) > 2 and is_pixel_index(columns[1]):
+        columns = np.delete(columns, 1, axis=0)
     if len(columns) == 1:
+        if first_out_of_order(columns[0]) is None:
+            raise FormatError(
+                "its one column only rises or falls: wavelengths, but no counts", block.first_line
+            )
         return build(columns[0], None, facts, path, options)
     grid = grid_of(columns[0], block)
     return build(_counts(columns, header, path, options), grid, facts, path, options)

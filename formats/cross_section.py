@@ -9,7 +9,7 @@ import numpy as np
 from maxdoas.formats.cells import folded
 from maxdoas.formats.errors import FormatError, naming
 from maxdoas.formats.limits import MAX_TEXT_CHARACTERS
-from maxdoas.formats.numbers import parse_block, split_header
+from maxdoas.formats.numbers import parse_block, split_header, wavelengths_first
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.record import first_out_of_order
 from maxdoas.formats.text import joined, read_blocks
@@ -30,7 +30,7 @@ def _two_columns(path: Path, column: int, options: ReadOptions) -> tuple[str, Fl
     header, block = split_header(joined(read_blocks(path), MAX_TEXT_CHARACTERS))
     if block is None:
         raise FormatError("holds no columns of numbers")
-    table = parse_block(block, path, options)
+    table = wavelengths_first(parse_block(block, path, options).T, header).T
     if not 2 <= column <= table.shape[1] or len(table) < 4:
         raise FormatError(
             f"needs at least 4 rows and {column} columns, but has {len(table)} and {table.shape[1]}",

@@ -18,8 +18,7 @@ _DATA_LINE = re.compile(
     r"""[ \t"]*[+-]?[.,]?\d(?:[\d.,;'’"\s+]|(?<!\d)-|(?<=[\d.])[ed](?=[+-]?\d)|nan|inf|n/a)*""", re.I
 )
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}|\d{4,})(?!\d)|\d{4},\d")
-_DAMAGED_ROW = re.compile(r"\s*(\d+[.,]\d+[\s;,]+\S+|\d[^\s:=/-]*[\s;,]+-?\d+[.,]\d+)\s*")
-_COMMENT = re.compile(r'[ "]*([#*%!]|//|;(?![-;\d]))')
+_COMMENT = re.compile(r'[ "]*([*%!]|//|;(?![-;\d])|#(?![A-Z/0]+[!?]|N/?[AV]\b))')  # but not #DIV/0!
 _BLANK = re.compile(r'[\s,;"]*')
 
 
@@ -54,12 +53,32 @@ def split_header(text: str) -> tuple[list[str], Block | None]:
         line = text[start:end]
         # A lone number above lines of text or of several columns is a count or a title.
         if is_data(line) and not _is_lone_title(line, text[end + 1 : end + 400].split("\n")[:-1]):
-            if header and _DAMAGED_ROW.fullmatch(header[-1]):  # for the parser to name
+            if header and _is_damaged_row(header[-1], line):  # for the parser to name
                 start -= len(header.pop()) + 1
             return header, Block(text[start : _end_of_numbers(text, start)], len(header) + 1)
         header.append(line)
         start = end + 1
     return header, None
+
+
+def _is_damaged_row(line: str, row_below: str) -> bool:
+    if _COMMENT.match(line) or re.search(r"[:=]|\d[-/.]\d+[-/.]\d", line):
+        return False
+    delimiter = delimiter_of(row_below)
+    row, below = (cells.without_empty_end(_cells_of(x, delimiter)) for x in (line, row_below))
+    if len(row) != len(below) or not any(map(cells.looks_numeric, row)):
+        return len(row) == len(below) == 1 and bool(re.fullmatch(r"[-\d]\S*[.,]\S*\d", row[0]))
+    return cells.looks_numeric(row[0]) or bool(re.search(r"(?i)\d|#|^(nan|inf\w*|n/?a|)$", row[0]))
+
+
+def wavelengths_first(columns: FloatArray, header: list[str]) -> FloatArray:
+    """Where a row of names shows the wavelengths in another column than the first, move them there."""
+    for line in header[-3:]:
+        names = [x for x in re.split(r"[,;\t]", line[:1000].lower()) if x.strip('#" ')]
+        named = [i for i, x in enumerate(names) if re.search("wave|wellenl|lambda", x)]
+        if len(names) == len(columns) and len(named) == 1 and named[0]:
+            return np.concatenate([columns[named], np.delete(columns, named, axis=0)])
+    return columns
 
 
 def _end_of_numbers(text: str, start: int) -> int:

@@ -107,17 +107,19 @@ def _windows(table: Table) -> dict[str, _Window]:
 
 
 def read_qdoas_table(path: Path, options: ReadOptions) -> Iterator[SlantColumns]:
-    """Every row, so that scans stay whole: QDOAS also writes fill values for a scan's own zenith reference."""
+    """Every row, so that scans stay whole: QDOAS writes fill values for a scan's own zenith too."""
     with naming(path):
         table = open_table(path, options, is_qdoas_header)
         if table is None:
             raise FormatError("is no QDOAS result table: no row names SlCol columns")
         windows = _windows(table)
+        if next(table.rows(), None) is None:
+            raise FormatError("has no rows under its names", table.last_header_line)
         facts_at = {name: table.find(pattern) for name, pattern in _FACTS.items()}
         fluxes_at = {
             float(match[1]): column
             for column, key in enumerate(table.keys)
-            if (match := re.fullmatch(r"flux(?:es)? ([0-9]+\.?[0-9]*)", key))
+            if (match := re.match(r"flux(?:es)? ([0-9]+\.?[0-9]*)", key))
         }
         for row in timed_rows(table, UTC):
             with at_line(row.line):

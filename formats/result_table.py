@@ -123,7 +123,7 @@ def classes_of(name: str) -> tuple[str, ...]:
     return next((get_args(x) for x in candidates if getattr(x, "__origin__", None) is Literal), ())
 
 
-def _value(table: Table, row: list[str], column: int, kind: type | None, is_class: bool) -> Any:
+def _value(table: Table, row: list[str], column: int, kind: type | None, classes: tuple[str, ...]) -> Any:
     cell = row[column]
     if kind is list:
         return re.findall(r"\w+", cell.lower())
@@ -140,7 +140,9 @@ def _value(table: Table, row: list[str], column: int, kind: type | None, is_clas
         except FormatError:
             if kind:
                 raise
-    return cell.lower() if is_class else cell[1:] if cell[0] == "'" and _FORMULA.match(cell) else cell
+    if classes and cell.lower() not in classes:
+        raise FormatError(f"{table.names[column]}: {quoted(cell)} is none of {', '.join(classes)}")
+    return cell.lower() if classes else cell[1:] if cell[0] == "'" and _FORMULA.match(cell) else cell
 
 
 def _is_ours(keys: list[str]) -> bool:
@@ -154,12 +156,12 @@ def read_results(path: Path, options: ReadOptions) -> Iterator[Row]:
         if table is None:
             raise FormatError("is no table of results: no row names `time` and a result such as `h2o_vcd`")
         names = ["_".join(x.lower().split()) for x in table.names]
-        columns = [(i, x, type_of(x), bool(classes_of(x))) for i, x in enumerate(names) if x]
+        columns = [(i, x, type_of(x), classes_of(x)) for i, x in enumerate(names) if x]
         timed = timed_rows(table, UTC)
         upcoming = next(timed, None) if _has_times(table) else None
         for line, cells in table.rows():
             with at_line(line):
-                row = {name: _value(table, cells, i, kind, is_class) for i, name, kind, is_class in columns}
+                row = {name: _value(table, cells, i, kind, classes) for i, name, kind, classes in columns}
             row["time"] = None
             if upcoming and upcoming.line == line:
                 row["time"], upcoming = iso_time(upcoming.time), next(timed, None)

@@ -18,6 +18,7 @@ from maxdoas.formats.text import read_lines
 _DELIMITERS = ("\t", ";", ",", "|", cells.SPACES)
 _ROWS_FOR_DECIMAL = 5000
 _STARTS_A_NUMBER = re.compile(r"[-+.]?\d")
+_SUMMARY = re.compile(r"(total|sum|summe|mean|average|mittelwert):?", re.I)
 _CLOCK = re.compile(r"\d\d?:\d\d\S*|[ap]m", re.I)
 
 
@@ -80,6 +81,8 @@ class Table:
                         raise FormatError(
                             "a second row of names, with other columns, starts here; split the file"
                         )
+            if _SUMMARY.fullmatch(next(filter(None, row), "")):
+                continue
             if self.delimiter == cells.SPACES and (len(row) > width or self.find("dat|day|tag") is None):
                 row = _with_whole_times(row)
             if any(row[width:]):

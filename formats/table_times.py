@@ -114,9 +114,7 @@ def timed_rows(table: Table, zone: tzinfo | None = None) -> Iterator[TimedRow]:
 
     def stamps() -> Iterator[tuple[int, list[str], Stamp]]:
         for line, row in table.rows():
-            if column is not None and (
-                is_missing(row[column]) or row[column].lower() in ("total", "mean", "sum")
-            ):
+            if column is not None and is_missing(row[column]):
                 continue
             with at_line(line):
                 stamp = read(row)

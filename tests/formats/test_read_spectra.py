@@ -67,7 +67,11 @@ def test_damage_gives_a_spectrum_or_an_error_with_the_name(tmp_path_factory, nam
         (files.std().replace("\n12\n", "\n10\n"), ", line 14: has more than the 10 pixels"),
         (files.qdoas_ascii().replace("records = 1", "records = 3"), ": ends after 1 of its 3 records"),
         (files.qdoas_ascii(records=2)[:-14], ", line 37: record 2 has 11 pixels"),
-        ("1" * 300_000, ": has a line of more than 100,000 characters"),
+        ("1" * 300_001, ": has a line of more than 300,000 characters"),
+        (files.plain().replace("400.25", "#DIV/0!"), ", line 3: '#DIV/0!' is not a number"),
+        (files.plain().replace("400.25", "n/a"), ", line 3: wavelength nan"),
+        (files.plain().replace("22.125", ">22"), ", line 8: '>22' is not a number"),
+        ("".join(f"{x},\n" for x in NM), ", line 1: .* wavelengths, but no counts"),
         (b"\x89HDF\r\n\x1a\n" + bytes(500), ": damaged or incomplete netCDF"),
     ],
     ids=lambda x: x[:30] if x[:1] in (",", ":") else "",
@@ -84,9 +88,10 @@ def test_descending_wavelengths(tmp_path):
     check(spectrum, "std with wavelengths")
 
 
-def test_a_column_of_pixel_numbers_is_not_taken_for_wavelengths(tmp_path):
-    rows = "".join(f"{i},{w},{c}\n" for i, (w, c) in enumerate(zip(NM, COUNTS, strict=True)))
-    spectrum = read_spectrum(saved(tmp_path, "Pixel,Wavelength,Counts\n" + rows), utc())
+@pytest.mark.parametrize("layout", ["{0},{1},{2}\n", "{2};{1}\n"])
+def test_the_wavelengths_need_not_be_the_first_column(tmp_path, layout):
+    rows = "".join(layout.format(i, w, c) for i, (w, c) in enumerate(zip(NM, COUNTS, strict=True)))
+    spectrum = read_spectrum(saved(tmp_path, layout.format("Pixel", "Wavelength", "Counts") + rows), utc())
     np.testing.assert_array_equal([spectrum.wavelengths_nm, spectrum.counts], [NM, COUNTS])
 
 
