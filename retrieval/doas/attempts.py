@@ -1,13 +1,23 @@
 """From counts to a fit that can be trusted, or to the reason why there is none."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from maxdoas.retrieval.doas.solver import Solution, Solver
-from maxdoas.retrieval.doas.spikes import narrow_part
+from maxdoas.retrieval.doas.design import LARGEST_SHIFT_NM, Design
+from maxdoas.retrieval.doas.solver import (
+    CONVERGED,
+    LINES_LOST,
+    RMS,
+    SHIFT,
+    STRETCH,
+    Solution,
+    each,
+    search,
+    solve,
+)
+from maxdoas.retrieval.doas.spikes import find_spikes
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import FloatArray
 
@@ -15,17 +25,46 @@ _SPIKE_ROUNDS = 4
 _MOST_REMOVED = 0.1  # of the window's pixels
 _NO_NOISE = 1e-6  # an RMS that no two measurements have
 
-# How far the depth of the solar lines in a spectrum may be from 1.
-_SURELY_ALIGNED = 0.15
+# How much of the solar lines' depth a spectrum may lack, or have too much.
+_SURELY_ALIGNED = 0.2
 _STILL_SKY = 0.5
 _LARGEST_DEPTH_ERROR = 0.15  # with more noise than this, a lamp could pass for the sky
 
 
-class Attempt(NamedTuple):
-    solution: Solution  # NaN where not usable
-    usable: NDArray[np.bool_]
-    flags: list[frozenset[Flag]]
-    removed_pixels: list[tuple[int, ...]]
+class Remark(NamedTuple):
+    row: int
+    usable: bool
+    flags: frozenset[Flag]
+    removed_pixels: tuple[int, ...] = ()
+
+
+def attempt(
+    design: Design, counts: FloatArray, start: tuple[float, float] | None
+) -> tuple[Solution, list[Remark]]:
+    """The fits, and a remark on each row that is flagged. Needs NumPy's floating-point warnings off."""
+    starts = None
+    if start is not None and abs(start[0]) <= LARGEST_SHIFT_NM and abs(start[1]) <= design.largest_stretch:
+        first = (1.0, design.window.shift * float(start[0]), design.window.stretch * float(start[1]))
+        starts = np.array([first] * len(counts))
+    # A bad count makes its own row NaN, so most spectra need no check but the one below.
+    solution = solve(design, np.log(counts[:, design.spline.needed]), starts)
+    rms, _, _, _, lines_lost, converged = each(solution.numbers[:, RMS:])
+    plain = (
+        (rms > _NO_NOISE)
+        & (rms < _largest_rms(design))
+        & (abs(lines_lost) < _SURELY_ALIGNED)
+        & (converged > 0)
+    )
+    if design.window.spike_tolerance:
+        (peak,) = each(np.maximum.reduce(np.abs(solution.residual), axis=1, keepdims=True))
+        plain &= peak <= design.window.spike_tolerance * rms
+    if plain is True or np.all(plain):
+        return solution, []
+    rows = np.flatnonzero(np.logical_not(plain))
+    doubtful = Solution(solution.numbers[rows], solution.residual[rows])
+    remarks = _look_closer(design, counts[rows], doubtful)
+    solution.put(rows, doubtful)
+    return solution, [x._replace(row=int(rows[x.row])) for x in remarks]
 
 
 def count_fault(counts: FloatArray) -> Flag | None:
@@ -34,72 +73,84 @@ def count_fault(counts: FloatArray) -> Flag | None:
     return Flag.NOT_POSITIVE if counts.min() <= 0 else None
 
 
-def attempt(solver: Solver, counts: FloatArray, start: tuple[float, float] | None) -> Attempt:
-    logs, complete = solver.logs(counts)
-    alignment = np.zeros((len(counts), 2))
-    if start is not None and math.isfinite(start[0] + start[1]):
-        alignment += solver.allowed(start)
-    solution = _solve_or_search(solver, logs, alignment)
-    removed = _remove_spikes(solver, logs, alignment, solution) if solver.window.spike_tolerance else {}
-
-    largest_rms = min(solver.window.max_rms, _LARGEST_DEPTH_ERROR * solver.lines_norm)
-    sky = (solution.rms < largest_rms) & (np.abs(solution.line_depth - 1) < _STILL_SKY)
-    usable = sky & solution.converged & complete
-    result = Attempt(solution, usable, [frozenset()] * len(counts), [()] * len(counts))
-    for row, lost in removed.items():
-        result.flags[row] = frozenset({Flag.SPIKES_REMOVED})
-        pixels = solver.sampled_at(solution.alignment[row])[lost].round()
-        result.removed_pixels[row] = tuple(
-            np.unique(pixels.clip(0, counts.shape[1] - 1)).astype(int).tolist()
-        )
-    for row in (solution.rms < _NO_NOISE).nonzero()[0].tolist():
-        if usable[row] and np.ptp(counts[row, solver.pixels] / solver.reference_counts[solver.pixels]) < 1e-7:
-            result.flags[row] = frozenset({Flag.IS_REFERENCE})
-            solution.columns[row] = solution.errors[row] = solution.rms[row] = 0
-    for row in (~usable).nonzero()[0].tolist():
-        if fault := count_fault(counts[row, solver.pixels]):
-            result.flags[row], solution.rms[row] = frozenset({fault}), np.nan
-        else:
-            failed = {Flag.POOR_FIT: not sky[row], Flag.NOT_CONVERGED: not solution.converged[row]}
-            result.flags[row] = frozenset(flag for flag in failed if failed[flag])
-        result.removed_pixels[row] = ()
-        solution.columns[row] = solution.errors[row] = np.nan
-        solution.alignment[row] = solution.noise_kept[row] = np.nan
-    return result
+def bridged_logs(design: Design, counts: FloatArray) -> FloatArray:
+    """What `solve` needs, with bad pixels beside the window or in its gaps interpolated."""
+    logs: FloatArray = np.log(counts[:, design.spline.needed])
+    good = np.isfinite(logs)
+    for row in np.flatnonzero(
+        ~good.all(axis=1) & good[:, design.pixels - design.spline.needed.start].all(axis=1)
+    ):
+        known = np.flatnonzero(good[row])
+        logs[row] = np.interp(np.arange(logs.shape[1]), known, logs[row, known])
+    return logs
 
 
-def _solve_or_search(solver: Solver, logs: FloatArray, start: FloatArray) -> Solution:
-    solution = solver.solve(logs, start)
-    # In a false minimum the lines of spectrum and reference do not meet.
-    lost = (~(solution.converged & (np.abs(solution.line_depth - 1) < _SURELY_ALIGNED))).nonzero()[0]
+def _largest_rms(design: Design) -> float:
+    return min(design.window.max_rms, _LARGEST_DEPTH_ERROR * design.lines_norm)
+
+
+def _look_closer(design: Design, counts: FloatArray, solution: Solution) -> list[Remark]:
+    logs = bridged_logs(design, counts)
+    _search_if_lost(design, logs, solution)
+    removed = _remove_spikes(design, logs, solution) if design.window.spike_tolerance else {}
+    remarks = []
+    for row, numbers in enumerate(solution.numbers):
+        sky = numbers[RMS] < _largest_rms(design) and abs(numbers[LINES_LOST]) < _STILL_SKY
+        if not (sky and numbers[CONVERGED]):
+            failed = {Flag.POOR_FIT: not sky, Flag.NOT_CONVERGED: not numbers[CONVERGED]}
+            fault = count_fault(counts[row, design.pixels])
+            remarks.append(
+                Remark(row, False, frozenset([fault] if fault else (x for x in failed if failed[x])))
+            )
+            numbers[:RMS] = numbers[SHIFT:] = np.nan
+        elif numbers[RMS] <= _NO_NOISE and _is_reference(design, counts[row]):
+            remarks.append(Remark(row, True, frozenset({Flag.IS_REFERENCE})))
+            numbers[:SHIFT] = 0
+            numbers[[SHIFT, STRETCH]] = numbers[[SHIFT, STRETCH]].round(12) + 0.0
+        elif row in removed:
+            at = design.spline.first + design.positions(numbers[SHIFT], numbers[STRETCH])[removed[row]]
+            pixels = sorted({*at.round().clip(0, counts.shape[1] - 1).astype(int).tolist()})
+            remarks.append(Remark(row, True, frozenset({Flag.SPIKES_REMOVED}), tuple(pixels)))
+    return remarks
+
+
+def _is_reference(design: Design, counts: FloatArray) -> bool:
+    ratio = counts[design.pixels] / design.reference_counts[design.pixels]
+    return bool(np.ptp(ratio) < 1e-6 * ratio[0])
+
+
+def _search_if_lost(design: Design, logs: FloatArray, solution: Solution) -> None:
+    """In a false minimum the lines of spectrum and reference do not meet."""
+    lost = np.flatnonzero(
+        ~((solution.numbers[:, CONVERGED] > 0) & (np.abs(solution.numbers[:, LINES_LOST]) < _SURELY_ALIGNED))
+    )
     if lost.size:
-        second = solver.solve(logs[lost], solver.search(logs[lost]))
-        better = ~(solution.rms[lost] < second.rms) | (second.converged & ~solution.converged[lost])
-        solution.put(lost[better], second.take(better))
-    return solution
+        first, second = solution.numbers[lost], solve(design, logs[lost], search(design, logs[lost]))
+        better = ~(first[:, RMS] < second.numbers[:, RMS]) | (
+            second.numbers[:, CONVERGED] > first[:, CONVERGED]
+        )
+        solution.put(lost[better], Solution(second.numbers[better], second.residual[better]))
 
 
-def _remove_spikes(
-    solver: Solver, logs: FloatArray, start: FloatArray, solution: Solution
-) -> dict[int, NDArray[np.bool_]]:
-    """Refit the rows that have spikes, in place; returns which of the solver's pixels each of them lost."""
+def _remove_spikes(design: Design, logs: FloatArray, solution: Solution) -> dict[int, NDArray[np.bool_]]:
+    """Refit the rows that have spikes, in place; returns which of the window's pixels each of them lost."""
     removed: dict[int, NDArray[np.bool_]] = {}
     for _ in range(_SPIKE_ROUNDS):
-        limits = (solver.window.spike_tolerance or np.inf) * solution.rms + 10 * _NO_NOISE
-        groups: dict[bytes, list[int]] = {}  # a hot pixel is the same in all rows, which then share a solver
-        for row in (np.abs(solution.residual).max(axis=1) > limits).nonzero()[0].tolist():
-            residual = solution.residual[row]
-            spikes = np.minimum(np.abs(residual), np.abs(narrow_part(residual))) > limits[row]
-            lost = spikes | removed.get(row, False)
-            if spikes.any() and lost.sum() <= _MOST_REMOVED * (lost.size - solver.parameter_count):
+        limits = (design.window.spike_tolerance or np.inf) * solution.numbers[:, RMS] + 10 * _NO_NOISE
+        groups: dict[bytes, list[int]] = {}  # a hot pixel is the same in all rows, which then share a design
+        spikes = find_spikes(solution.residual, limits)
+        for row in np.flatnonzero(spikes.any(axis=1)).tolist():
+            lost = spikes[row] | removed.get(row, False)
+            if lost.sum() <= _MOST_REMOVED * (lost.size - design.parameter_count):
                 removed[row] = lost
                 groups.setdefault(lost.tobytes(), []).append(row)
         if not groups:
             break
         for rows in groups.values():
             kept = ~removed[rows[0]]
-            again = _solve_or_search(solver.only(kept), logs[rows], start[rows])
-            residual = np.zeros((len(rows), kept.size))
-            residual[:, kept] = again.residual
-            solution.put(np.array(rows), again._replace(residual=residual))
+            without = design.only(kept)
+            again = solve(without, logs[rows], None)
+            _search_if_lost(without, logs[rows], again)
+            solution.numbers[rows], solution.residual[rows] = again.numbers, 0
+            solution.residual[np.ix_(rows, kept)] = again.residual
     return removed

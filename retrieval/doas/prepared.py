@@ -7,20 +7,22 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxdoas.retrieval.doas.attempts import Attempt, attempt, count_fault
+from maxdoas.retrieval.doas.attempts import attempt, bridged_logs, count_fault
 from maxdoas.retrieval.doas.calibrate import calibrate
 from maxdoas.retrieval.doas.calibration import Calibration
 from maxdoas.retrieval.doas.cross_sections import FineSpectra
+from maxdoas.retrieval.doas.design import Design
 from maxdoas.retrieval.doas.fits import Curves, Fits
 from maxdoas.retrieval.doas.saturation import Saturation, saturation_curve
-from maxdoas.retrieval.doas.solver import Solver
+from maxdoas.retrieval.doas.solver import NOISE_KEPT, RMS, SHIFT, STRETCH, Solution
+from maxdoas.retrieval.doas.spline import evaluate
 from maxdoas.retrieval.doas.terms import fitted_terms
 from maxdoas.retrieval.doas.window import Window
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import FloatArray, Spectrum
 
-_CHUNK_VALUES = 16_000  # so that the work on a chunk of spectra stays in the processor's cache
+_CHUNK_VALUES = 32_000  # so that the work on a chunk of spectra stays in the processor's cache
 _FEWEST_PIXELS = 20
 
 
@@ -33,7 +35,7 @@ class PreparedWindow:
     wavelengths_nm: FloatArray  # true vacuum wavelengths of all the reference's pixels
     saturation: Saturation | None  # if the window fits a strong H2O band
     _names: tuple[str, ...]
-    _solver: Solver
+    _design: Design
     _reference_variance: float  # of its logarithm, from photon noise; 0 if unknown
 
     def fit(
@@ -48,75 +50,77 @@ class PreparedWindow:
         RMS; for a mean of frames it is the detector's gain times their number.
         """
         rows, misfits = _as_rows(spectra, self.wavelengths_nm.size)
-        numbers = np.full((2 * len(self._names) + 4, len(rows)), np.nan)
-        columns, errors = numbers[: len(self._names)], numbers[len(self._names) : -4]
-        rms, rms_photon, alignment = numbers[-4], numbers[-3], numbers[-2:]
-        usable = np.zeros(len(rows), bool)
+        design, count = self._design, len(self._names)
+        size = max(1, _CHUNK_VALUES // design.pixels.size)
+        if len(rows) > 1:
+            np.empty(1 << 20)  # once glibc has freed so large a block, it stops unmapping smaller ones
+        numbers = np.empty((2 * count - RMS, len(rows)))
+        usable = np.array([True] * len(rows), dtype=bool)
         flags: list[frozenset[Flag]] = [frozenset()] * len(rows)
         removed: list[tuple[int, ...]] = [()] * len(rows)
-
-        size = max(1, _CHUNK_VALUES // self._solver.pixels.size)
+        rms_photon = np.array([np.nan] * len(rows))
         with np.errstate(all="ignore"):
             for first in range(0, len(rows), size):
-                chunk = slice(first, first + size)
-                solution, usable[chunk], flags[chunk], removed[chunk] = attempt(
-                    self._solver, rows[chunk], start
-                )
-                columns[:, chunk], errors[:, chunk] = solution.columns.T, solution.errors.T
-                rms[chunk], alignment[:, chunk] = solution.rms, solution.alignment.T
-                if electrons_per_count is not None:
-                    rms_photon[chunk] = solution.noise_kept * _variance(rows[chunk], self._solver)
+                solution, remarks = attempt(design, rows[first : first + size], start)
+                numbers[:, first : first + size] = solution.numbers.T
+                for row, *remark in remarks:
+                    usable[first + row], flags[first + row], removed[first + row] = remark
             if electrons_per_count is not None:
-                variance = rms_photon / np.asarray(electrons_per_count, float) + self._reference_variance
-                rms_photon[:] = np.sqrt(
-                    variance * (1 - self._solver.parameter_count / self._solver.pixels.size)
+                variance = (
+                    numbers[NOISE_KEPT] * _variance(rows, design) / np.asarray(electrons_per_count, float)
                 )
+                unfitted_share = 1 - design.parameter_count / design.pixels.size
+                rms_photon = np.sqrt((variance + self._reference_variance) * unfitted_share)
         for row in misfits:
             flags[row] = frozenset({Flag.WRONG_LENGTH})
+        columns = {name: numbers[at] for at, name in enumerate(self._names)}
+        errors = {name: numbers[at] for at, name in enumerate(self._names, count)}
         return Fits(
-            dict(zip(self._names, columns, strict=True)),
-            dict(zip(self._names, errors, strict=True)),
-            rms,
+            columns,
+            errors,
+            numbers[RMS],
             rms_photon,
-            shift_nm=alignment[0],
-            stretch=alignment[1],
-            usable=usable,
-            flags=flags,
-            removed_pixels=removed,
+            numbers[SHIFT],
+            numbers[STRETCH],
+            usable,
+            flags,
+            removed,
         )
 
     def against(
         self, zenith: Spectrum | ArrayLike, electrons_per_count: float | None = None
     ) -> "PreparedWindow":
         """The same window against another spectrum of this instrument, at the cost of one fit."""
-        counts = _counts(zenith)
-        solution = self._one(counts, "the new reference").solution
-        saturation = self.saturation
-        if saturation:
-            saturation = saturation.against(solution.columns[0, self._names.index("h2o")])
-        variance = solution.noise_kept[0] * _variance(counts[None], self._solver)[0]
+        counts, design = _counts(zenith), self._design
+        (numbers,) = self._one(counts, "the new reference").numbers
+        with np.errstate(all="ignore"):
+            coefficients = design.spline.through(bridged_logs(design, counts[None]))
+        aligned_log = evaluate(coefficients, design.positions(numbers[SHIFT], numbers[STRETCH])[None])[0]
+        variance = numbers[NOISE_KEPT] * _variance(counts[None], design)[0]
         return replace(
             self,
-            saturation=saturation,
-            _solver=self._solver.against(counts, solution.alignment),
-            _reference_variance=variance / electrons_per_count if electrons_per_count else 0.0,
+            saturation=self.saturation and self.saturation.against(numbers[self._names.index("h2o")]),
+            _design=design.against(counts, aligned_log),
+            _reference_variance=variance / electrons_per_count
+            if electrons_per_count and electrons_per_count > 0
+            else 0.0,
         )
 
     def curves(self, spectrum: Spectrum | ArrayLike) -> Curves:
         """One spectrum's fit, pixel by pixel, for a figure."""
-        solution = self._one(_counts(spectrum), "the spectrum").solution
-        depths = dict(zip(self._names, (self._solver.terms * solution.columns).T, strict=True))
-        residual = np.where(solution.residual[0] == 0, np.nan, solution.residual[0])  # zero where removed
-        return Curves(self.wavelengths_nm[self._solver.pixels], depths, residual)
+        (numbers,), (residual,) = self._one(_counts(spectrum), "the spectrum")
+        depths = dict(zip(self._names, (self._design.terms * numbers[: len(self._names)]).T, strict=True))
+        removed = (residual == 0) & (numbers[RMS] > 0)
+        return Curves(self.wavelengths_nm[self._design.pixels], depths, np.where(removed, np.nan, residual))
 
-    def _one(self, counts: FloatArray, role: str) -> Attempt:
+    def _one(self, counts: FloatArray, role: str) -> Solution:
         if counts.shape != self.wavelengths_nm.shape:
             raise InputError(f"{role} has {counts.size} pixels, the reference {self.wavelengths_nm.size}")
         with np.errstate(all="ignore"):
-            result = attempt(self._solver, counts[None], None)
-        if not result.usable[0]:
-            raise InputError(f"{role} cannot be fitted: {', '.join(sorted(result.flags[0]))}")
-        return result
+            solution, remarks = attempt(self._design, counts[None], None)
+        if remarks and not remarks[0].usable:
+            raise InputError(f"{role} cannot be fitted: {', '.join(sorted(remarks[0].flags))}")
+        return solution
 
 
 def _counts(spectrum: object) -> FloatArray:
@@ -128,7 +132,7 @@ def _counts(spectrum: object) -> FloatArray:
 
 def _as_rows(spectra: object, pixels: int) -> tuple[FloatArray, Sequence[int]]:
     """A row for each spectrum, and which of them had another length and are NaN now."""
-    if isinstance(spectra, Sequence) and not (spectra and np.isscalar(spectra[0])):
+    if isinstance(spectra, list | tuple) and not (spectra and np.isscalar(spectra[0])):
         each = [_counts(x) for x in spectra]
         rows = np.array([x if x.shape == (pixels,) else np.full(pixels, np.nan) for x in each])
         return rows.reshape(-1, pixels), [row for row, x in enumerate(each) if x.shape != (pixels,)]
@@ -139,9 +143,9 @@ def _as_rows(spectra: object, pixels: int) -> tuple[FloatArray, Sequence[int]]:
     return (rows, ()) if rows.shape[1] == pixels else (np.full((len(rows), pixels), np.nan), range(len(rows)))
 
 
-def _variance(rows: FloatArray, solver: Solver) -> FloatArray:
+def _variance(rows: FloatArray, design: Design) -> FloatArray:
     """The mean variance of log counts in the window, if a count were one electron."""
-    return np.asarray((1 / rows.take(solver.pixels, axis=1)).mean(axis=1))
+    return np.asarray((1 / rows.take(design.pixels, axis=1)).mean(axis=1))
 
 
 def prepare_window(
@@ -166,15 +170,15 @@ def prepare_window(
     terms = fitted_terms(window, fine, calibration, at_nm)
     convolve = partial(calibration.convolve, fine.grid_nm, at_nm=at_nm)
     matrix, log_sun = np.column_stack([*terms.values()]), np.log(convolve(fine.sun))
-    solver = Solver(window, wavelengths_nm, reference.counts, matrix, log_sun, calibration.fwhm_nm)
+    design = Design(window, wavelengths_nm, reference.counts, matrix, log_sun, calibration.fwhm_nm)
     saturation = None
     if "h2o" in calibration.columns and any((x.name, x.table) == ("h2o", "h2o") for x in window.absorbers):
         saturation = saturation_curve(
-            fine, convolve, solver.to_columns[:, [*terms].index("h2o")], calibration.columns
+            fine, convolve, design.to_columns[:, [*terms].index("h2o")], calibration.columns
         )
     electrons = (reference.electrons_per_count or np.inf) * (reference.coadds or 1)
-    variance = float(_variance(reference.counts[None], solver)[0] / electrons)
-    return PreparedWindow(window, calibration, wavelengths_nm, saturation, tuple(terms), solver, variance)
+    variance = float(_variance(reference.counts[None], design)[0] / electrons)
+    return PreparedWindow(window, calibration, wavelengths_nm, saturation, tuple(terms), design, variance)
 
 
 def _check(window: Window, wavelengths_nm: FloatArray, counts: FloatArray, slack_nm: float = 0.0) -> None:

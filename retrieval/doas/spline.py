@@ -1,7 +1,6 @@
 """Cubic splines through many spectra at once, made of matrix products."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxdoas.retrieval.spectrum import FloatArray
 
@@ -9,7 +8,7 @@ from maxdoas.retrieval.spectrum import FloatArray
 _BLOCK, _SURROUNDINGS = 16, 8
 
 
-def _block_matrices() -> FloatArray:
+def _block_matrix() -> FloatArray:
     """From a block and its surroundings to the four coefficients of each of the block's intervals."""
     y = np.eye(_BLOCK + 2 * _SURROUNDINGS)
     inner = y.shape[0] - 2
@@ -17,10 +16,10 @@ def _block_matrices() -> FloatArray:
     bend = np.pad(np.linalg.solve(tridiagonal, 6 * np.diff(y, 2, axis=0)), ((1, 1), (0, 0)))
     slope = np.diff(y, axis=0) - (2 * bend[:-1] + bend[1:]) / 6
     powers = np.array([y[:-1], slope, bend[:-1] / 2, np.diff(bend, axis=0) / 6])
-    return np.ascontiguousarray(powers[:, None, _SURROUNDINGS : _SURROUNDINGS + _BLOCK].swapaxes(2, 3))
+    return np.ascontiguousarray(powers[:, _SURROUNDINGS : _SURROUNDINGS + _BLOCK].T).reshape(len(y), -1)
 
 
-_MATRICES = _block_matrices()
+_MATRIX = _block_matrix()
 
 
 class Spline:
@@ -32,31 +31,30 @@ class Spline:
         self.first = first
         self.needed = slice(int(knots.min()), int(knots.max()) + 1)
         self._knots = knots - self.needed.start
-        self._intervals = blocks.size * _BLOCK
 
-    def through(self, values: FloatArray) -> tuple[FloatArray, NDArray[np.intp]]:
-        """For rows of the `needed` pixels: all their coefficients in line, and where each row starts."""
-        coefficients = (values.take(self._knots, axis=1) @ _MATRICES).reshape(4, -1)
-        return coefficients, np.arange(0, coefficients.shape[1], self._intervals)[:, None]
+    def through(self, values: FloatArray) -> FloatArray:
+        """From rows of the `needed` pixels to coefficients by row, interval and power."""
+        return (values.take(self._knots, 1, mode="clip") @ _MATRIX).reshape(len(values), -1, 4)
 
 
-def evaluate(
-    coefficients: FloatArray, starts: NDArray[np.intp], positions: FloatArray
-) -> tuple[FloatArray, FloatArray]:
+def evaluate(coefficients: FloatArray, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Value and slope at `positions`, counted from the first pixel. Only their fractions are left in them."""
-    whole = np.floor(positions)
+    rows, intervals, _ = coefficients.shape
+    fraction = positions.reshape(-1)  # NumPy is quickest in one dimension
+    whole = np.floor(fraction)
+    fraction -= whole
     index = whole.astype(np.intp)
-    index += starts
-    fraction = np.subtract(positions, whole, out=positions)
-    value, linear, square, slope = coefficients.take(index, axis=1, mode="clip")
-    # Horner's rule for both at once, in place.
+    if rows > 1:
+        index.reshape(rows, -1)[:] += np.arange(0, rows * intervals, intervals)[:, None]
+    found = coefficients.reshape(-1, 4).take(index, 0, mode="clip")
+    # Horner's rule for both at once.
+    slope = found[:, 3] * fraction
+    value = found[:, 2] + slope
+    slope += value
     slope *= fraction
-    square += slope
-    slope += square
-    slope *= fraction
-    square *= fraction
-    linear += square
-    slope += linear
-    linear *= fraction
-    value += linear
-    return value, slope
+    value *= fraction
+    value += found[:, 1]
+    slope += value
+    value *= fraction
+    value += found[:, 0]
+    return value.reshape(rows, -1), slope.reshape(rows, -1)
