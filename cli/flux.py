@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -108,7 +108,7 @@ def _route(rows: Iterable[Row], gas: str, source: Path) -> Route:
     gases, provisional = set(), 0
     for row in rows:
         gases |= {x.removesuffix("_vcd") for x, y in row.items() if x.endswith("_vcd") and y is not None}
-        numbers = [row.get(x) for x in ("latitude", "longitude", f"{gas}_vcd")]
+        numbers: list[Any] = [row.get(x) for x in ("latitude", "longitude", f"{gas}_vcd")]
         flags = set(row.get("flags") or ())
         if row["time"] and None not in numbers and not flags & _LEFT_OUT:
             time_s = datetime.fromisoformat(row["time"]).timestamp()

@@ -105,8 +105,9 @@ def transect_flux(
             "the route does not cross the wind: it runs along it, or turns back; "
             "choose one crossing with --start and --end"
         )
-    background = background_vcd, 0.0
-    if background_vcd is None:
+    if background_vcd is not None:
+        background = background_vcd, 0.0
+    else:
         count = max(route.vcd.size // 10, 2)
         first, last = route.vcd[:count], route.vcd[-count:]
         noise = np.r_[first, last].std(ddof=1) / math.sqrt(2 * count)

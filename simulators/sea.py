@@ -10,7 +10,7 @@ from maxdoas.retrieval.doas.references import cross_section
 from maxdoas.retrieval.spectrum import FloatArray
 from maxdoas.simulators.platforms import Roof
 from maxdoas.simulators.sky import FIRST_NM, Look, Sky
-from maxdoas.simulators.sky_spectrum import Band, band_between
+from maxdoas.simulators.sky_spectrum import band_between
 from maxdoas.simulators.sky_table import ground_light, mixture
 from maxdoas.simulators.sky_weather import Climate
 
@@ -55,7 +55,8 @@ def _raman(exciting_nm: FloatArray, irradiance: FloatArray, grid_nm: FloatArray)
     scattering_per_m = 2.4e-4 * (488 / in_nm) ** 5.3
     depth_m = 1 / (1.2 * _extinction_per_m(in_nm) + _extinction_per_m(out_nm))
     source = 1.2 * photons * (in_nm[1] - in_nm[0]) * scattering_per_m / (4 * math.pi)
-    return np.interp(grid_nm, out_nm[:, 0], (source * depth_m * per_wavenumber * 1e7 / out_nm**2).sum(axis=1))
+    radiance = (source * depth_m * per_wavenumber * 1e7 / out_nm**2).sum(axis=1)
+    return np.asarray(np.interp(grid_nm, out_nm[:, 0], radiance))
 
 
 def _white_cap_share(time: datetime) -> float:
@@ -84,9 +85,7 @@ class SeaAndSky(Sky):
         moment, grid_nm = look.moment, look.band.grid_nm
         skies = self._climate.skies_in_view(moment.time, 90.0)
         light = mixture([(share, ground_light(sky, moment.sza_deg)) for share, sky in skies])
-        exciting: Band = band_between(
-            max(round(1e7 / (1e7 / grid_nm[0] + 4000)), FIRST_NM - 5), round(grid_nm[-1])
-        )
+        exciting = band_between(max(round(1e7 / (1e7 / grid_nm[0] + 4000)), FIRST_NM - 5), round(grid_nm[-1]))
         white = look.band.radiance(light, moment.truth)
         inelastic = _raman(exciting.grid_nm, math.pi * exciting.radiance(light, moment.truth), grid_nm)
         water = _INTO_AIR * (_elastic(grid_nm, math.pi * white) + inelastic)

@@ -86,13 +86,13 @@ class Sky:
         if above < 1 - 1e-6:
             radiance += (1 - above) * self._below_horizon(time, look, wavelengths_nm)
         radiance[(wavelengths_nm < FIRST_NM) | (wavelengths_nm > LAST_NM)] = 0
-        return radiance * self._carrier.open_share(time)
+        return np.asarray(radiance * self._carrier.open_share(time))
 
     def _above_horizon(self, time: datetime, look: Look, wavelengths_nm: FloatArray) -> FloatArray:
         local_vcd = self._carrier.local_no2_vcd(time)
         seen = self._seen(look._replace(elevation_deg=max(look.elevation_deg, 0.0)), local_vcd > 0)
         radiance, *no2_depth = (np.interp(wavelengths_nm, look.band.grid_nm, x) for x in seen)
-        return radiance * np.exp(-local_vcd * no2_depth[0]) if no2_depth else radiance
+        return np.asarray(radiance * np.exp(-local_vcd * no2_depth[0]) if no2_depth else radiance)
 
     def _below_horizon(self, time: datetime, look: Look, wavelengths_nm: FloatArray) -> FloatArray:
         return np.zeros_like(wavelengths_nm, dtype=float)

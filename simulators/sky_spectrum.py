@@ -70,7 +70,7 @@ class Band:
 
     def no2_depth(self, light: Light) -> FloatArray:
         """The optical depth of one molecule per cm2 of NO2 in the boundary layer."""
-        return self._warm_no2 * self._on_grid(light.boundary_layer_amf)
+        return np.asarray(self._warm_no2 * self._on_grid(light.boundary_layer_amf))
 
 
 band_between = lru_cache(maxsize=6)(Band)

@@ -49,16 +49,13 @@ def _bracket(nodes: FloatArray, value: float) -> tuple[slice, FloatArray]:
 
 def sky_light(sky: str, sza_deg: float, elevation_deg: float, raa_deg: float) -> Light:
     arrays = table()
-    cells, weights = zip(
-        _bracket(arrays["sza_deg"], sza_deg),
-        # Air mass factors are close to a power of the elevation.
-        _bracket(np.log(arrays["elevation_deg"] + 2), np.log(elevation_deg + 2)),
-        _bracket(arrays["raa_deg"], raa_deg),
-        strict=True,
-    )
-    index = (list(arrays["skies"]).index(sky), *cells)
+    szas, by_sza = _bracket(arrays["sza_deg"], sza_deg)
+    # Air mass factors are close to a power of the elevation.
+    elevations, by_elevation = _bracket(np.log(arrays["elevation_deg"] + 2), np.log(elevation_deg + 2))
+    raas, by_raa = _bracket(arrays["raa_deg"], raa_deg)
+    index = list(arrays["skies"]).index(sky), szas, elevations, raas
     corners = np.concatenate([arrays["log_radiance"][index], arrays["log_paths"][index]], axis=-2)
-    logs = np.einsum("s,e,a,seaqw->qw", *weights, corners)
+    logs = np.einsum("s,e,a,seaqw->qw", by_sza, by_elevation, by_raa, corners)
     logs[0] -= max(sza_deg - arrays["sza_deg"][-1], 0) / _TWILIGHT_FADE_DEG
     return Light(*np.exp(logs))
 

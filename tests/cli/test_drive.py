@@ -87,6 +87,7 @@ def test_positions_are_those_of_the_middle_and_never_stale(drive):
     lost = [x for x in rows if not any(SCENE.platform(x["time"] - ago).has_fix for ago in moments)]
     assert len(lost) >= 8
     assert all("no_fix" in x["flags"] and x["latitude"] is None for x in lost)
+    assert all(x["no2_vcd"] for x in lost if "view_blocked" not in x["flags"])
     for row in (x for x in rows if "no_fix" not in x["flags"]):
         true = SCENE.platform(row["time"])
         place = true.latitude_deg, true.longitude_deg
