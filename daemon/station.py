@@ -235,7 +235,7 @@ class Station:
             changed=self.changed,
             status=self.status,
             listener=listener,
-            announcements=discovery_messages(self.settings) if mqtt.home_assistant else {},
+            announcements=discovery_messages(self.settings),
         )
 
     def _spectrometer_statuses(self) -> dict[str, SpectrometerStatus]:

@@ -43,6 +43,7 @@ class Flag(StrEnum):
     NO_GEOMETRY = "no_geometry", "The elevation or the sun's position is unknown."
     NO_H2O_WINDOW = "no_h2o_window", "No spectrometer covers the water vapour and O4 bands."
     O4_TEST_FAILED = "o4_test_failed", "The geometric O4 column is more than 30 % off the true one."
+    UNCORRECTED = "uncorrected", "The column is the plain geometric one, not corrected with O4."
     OUTSIDE_TABLES = "outside_tables", "The scan lies outside the radiative-transfer tables."
     UNSTEADY_SKY = "unsteady_sky", "The views disagree more than one sky allows."
     LARGE_ERROR = "large_error", "The water vapour column's error is too large for it to count as good."
