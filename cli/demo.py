@@ -54,7 +54,7 @@ async def _demo(
             mqtt = MqttSettings(url=f"mqtt://127.0.0.1:{broker_port}")
         scene = make_scene(example)
         clock = SimulatedClock(where_it_stopped(folder) or scene.start)
-        bench = Bench(scene, clock, seed=int(clock.now().timestamp()))
+        bench = Bench(scene, clock)
         station = simulated_station(bench, folder, mqtt=mqtt, web=WebSettings(port=port))
         _introduce(example, speed, mqtt, scene.notes)
         shown = 0
@@ -64,7 +64,7 @@ async def _demo(
             nonlocal shown
             if record.row.get("sea_surface") == "clear_water" and record.row["underwater_path_m"] is not None:
                 paths_m.append(record.row["underwater_path_m"])
-            if record.topic == "scan":
+            if record.topic == "scan" and shown != scans:
                 print(scan_line(record.row, paths_m), flush=True)
                 paths_m.clear()
                 shown += 1

@@ -66,8 +66,8 @@ class Navigator:
         later = None
         for then_s, fix in reversed(self._fixes):
             if then_s <= monotonic_s:
-                if later is None:
-                    return fix if monotonic_s - then_s <= LONGEST_FIX_GAP_S / 2 else None
+                if later is None:  # good only while the next report is not overdue
+                    return fix if self._clock.monotonic() - then_s <= LONGEST_FIX_GAP_S / 2 else None
                 if later[0] - then_s > LONGEST_FIX_GAP_S:
                     return None
                 return _between(fix, later[1], (monotonic_s - then_s) / (later[0] - then_s))
