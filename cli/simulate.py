@@ -55,6 +55,8 @@ def simulate(
     clock = Clock()
     now = clock.now()
     bench = Bench(make_scene(scene.value, site=daylight_site(scene.value, now), start=now), clock)
+    if scene is Example.ROOF and bench.scene.site.latitude_deg < 0:
+        bench.azimuth_deg = 180.0  # away from the sun, as at home
     _hurry(bench)
     mishaps = [_parse_mishap(x, bench) for x in fault or ()]
     run_loop(_serve(bench, Drivers(spectrometer, stepper, cooler, gps), config, mishaps))
@@ -98,9 +100,9 @@ def _station(bench: Bench, devices: Table, config: Path) -> Table:
     station.pop("mqtt", None)
     return (station | devices) | {
         "sequence": {key: x for key, x in station["sequence"].items() if key == "views"}
-        | {"duration_s": 1.0},
-        "exposure": {"max_exposure_s": 0.25, "burst_s": 1.0},
-        "darks": {"when": "pointing_down", "duration_s": 1.0},
+        | {"duration_s": 0.5},
+        "exposure": {"max_exposure_s": 0.25},
+        "darks": {"when": "pointing_down", "duration_s": 0.5},
         "archive": {"folder": f"{config.stem}-data"},  # never among a real station's data
         "web": {"port": 0},
     }

@@ -61,6 +61,9 @@ class Avantes:
         self._ask("AVS_PrepareMeasure", byref(measurement(self._pixels, self._exposure_s)))
         return self._exposure_s
 
+    def clear_buffer(self) -> None:
+        """There is none: each frame is begun on request."""
+
     def frame(self) -> NDArray[np.float64]:
         self._ask("AVS_Measure", None, 1)  # a unit left measuring without end locks up after a crash
         time.sleep(self._exposure_s)

@@ -21,6 +21,7 @@ _WHOLE_MS = ("USB2000", "HR2000", "USB650", "QE65000", "NIRQUEST512", "NIRQUEST2
 _WITH_SYNC_BYTE = ("USB2000PLUS", "FLAMES", "USB4000", "HR2000PLUS", "HR4000")
 _WITH_BOARD_SENSOR = ("USB2000PLUS", "FLAMES")
 _LONGEST_US = 65_000_000  # the data sheets' limit; the library claims ten times that for some models
+_CLEAR_BUFFER = 0x00100830
 _NO_PERMISSION = "install the udev rules 60-maxdoas.rules, and add this user to the group plugdev"
 
 
@@ -103,8 +104,22 @@ class OceanOptics:
         self._detector.set_integration_time_micros(exposure_us)
         return exposure_us / 1e6
 
+    def clear_buffer(self) -> None:
+        """A QE Pro keeps thousands of spectra, and hands out the oldest."""
+        if self.info.model != "QEPRO":
+            return
+        if self._with_pyusb:
+            protocol = self._device._transport.protocol
+            protocol.msgs.setdefault(_CLEAR_BUFFER, bytes)  # it has no payload, and pyseabreeze lacks it
+            protocol.send(_CLEAR_BUFFER)
+        else:
+            self._device.f.data_buffer.clear()
+
     def frame(self) -> NDArray[np.float64]:
-        return np.asarray(self._detector.get_intensities()[: self._pixels], np.float64)
+        try:
+            return np.asarray(self._detector.get_intensities()[: self._pixels], np.float64)
+        except ValueError:
+            raise DeviceError("a spectrum arrived incomplete", "check the USB cable") from None
 
     def temperature_c(self) -> float | None:
         if self._cooler:

@@ -55,8 +55,10 @@ class Readout:
             self._asked_s, self._exposure_s = exposure_s, self._unit.set_exposure(exposure_s)
             if old_s - self._exposure_s > _SHORTEST_WAIT_S:
                 time.sleep(old_s)
-        for _ in range(self._stale_frames if self._maybe_stale else 0):
-            self._unit.frame()
+        if self._maybe_stale:
+            self._unit.clear_buffer()
+            for _ in range(self._stale_frames):
+                self._unit.frame()
 
     def collect(self, frames: int) -> None:
         while frames:

@@ -12,6 +12,7 @@ from typing import IO, Any
 from maxdoas.drivers.interfaces import DeviceError
 
 _GRACE_S = 3.0
+_GRACE_WHILE_READING_S = 15.0
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
@@ -45,7 +46,8 @@ class Worker:
                 self._requests.flush()
                 reply = self._replies.get(timeout=deadline_s)
             except queue.Empty:
-                self.stop(grace_s=0)
+                self._process.kill()
+                self.stop()
                 raise DeviceError(
                     f"the vendor's library hung for {deadline_s:.0f} s, so its process was ended",
                     "if it keeps happening, try another USB cable or a powered hub",
@@ -62,12 +64,12 @@ class Worker:
             raise DeviceError(*result)
         return result
 
-    def stop(self, grace_s: float = _GRACE_S) -> None:
+    def stop(self) -> None:
         """Let it finish its read and close the device: some units need a replug if it does not."""
         with contextlib.suppress(OSError):
             self._requests.close()
         try:
-            self._process.wait(grace_s)
+            self._process.wait(_GRACE_WHILE_READING_S if self._one_call.locked() else _GRACE_S)
         except subprocess.TimeoutExpired:
             self._process.kill()
             with contextlib.suppress(subprocess.TimeoutExpired):  # stuck in the kernel

@@ -13,7 +13,7 @@ from typing import Any
 from maxdoas.drivers.interfaces import DeviceError
 from maxdoas.drivers.readout import Readout
 
-_ORPHAN_S = 4.0
+_ORPHAN_S = 16.0  # just longer than the station waits for a read to finish
 
 
 def _receive(requests: "queue.SimpleQueue[tuple[str, Any] | None]") -> None:

@@ -11,6 +11,8 @@ from maxdoas.simulators.wire.server import Wire
 
 
 class LibraryFace(ABC):
+    when_busy = b'"busy"\n'
+
     def __init__(self, detector: Detector) -> None:
         self.device = detector
 

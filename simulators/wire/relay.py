@@ -6,8 +6,12 @@ import socket
 from typing import Any
 
 
+class BusyError(OSError):
+    """Another program has the device."""
+
+
 class Relay:
-    """Raises OSError once the device is unplugged, or if another program has it."""
+    """Raises OSError once the device is unplugged."""
 
     def __init__(self, address: str) -> None:
         host, _, port = address.rpartition(":")
@@ -22,4 +26,6 @@ class Relay:
             raise ConnectionResetError("the simulated device is gone")
         if (reply := json.loads(line)) == "crash":
             os._exit(139)  # as a shell reports a segmentation fault
+        if reply == "busy":
+            raise BusyError
         return reply

@@ -69,12 +69,15 @@ async def serving(face: Face) -> AsyncIterator[str]:
     turn = asyncio.Lock()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with contextlib.suppress(TimeoutError):
+        try:
             await asyncio.wait_for(turn.acquire(), _TURN_S)
-            try:
-                await _talk_while_connected(face, Wire(reader, writer, face.device))
-            finally:
-                turn.release()
+        except TimeoutError:
+            writer.write(getattr(face, "when_busy", b""))
+            return
+        try:
+            await _talk_while_connected(face, Wire(reader, writer, face.device))
+        finally:
+            turn.release()
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = asyncio.create_task(serve(reader, writer))

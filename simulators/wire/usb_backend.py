@@ -8,8 +8,9 @@ from typing import Any
 import usb.backend
 import usb.core
 
-from maxdoas.simulators.wire.relay import Relay
+from maxdoas.simulators.wire.relay import BusyError, Relay
 
+_USB2000_PLUS = 0x101E
 _ENDPOINTS = ((0x01, 64), (0x81, 64), (0x82, 512), (0x86, 512))
 
 
@@ -21,6 +22,7 @@ class _Descriptor(SimpleNamespace):
 class UsbBackend(usb.backend.IBackend):  # type: ignore[misc]
     def __init__(self, address: str) -> None:
         self._address = address
+        self._busy = False
 
     def get_backend(self) -> "UsbBackend":
         """seabreeze looks for a module with this function."""
@@ -30,6 +32,9 @@ class UsbBackend(usb.backend.IBackend):  # type: ignore[misc]
         try:
             self._relay = Relay(self._address)
             return [self._relay.call("product")]
+        except BusyError:
+            self._busy = True
+            return [_USB2000_PLUS]
         except OSError:
             return []
 
@@ -64,7 +69,11 @@ class UsbBackend(usb.backend.IBackend):  # type: ignore[misc]
     def _accept(self, *_: int) -> None:
         pass
 
-    close_device = set_configuration = claim_interface = release_interface = _accept
+    close_device = claim_interface = release_interface = _accept
+
+    def set_configuration(self, *_: int) -> None:
+        if self._busy:
+            raise usb.core.USBError("Resource busy", errno=errno.EBUSY)
 
     def reset_device(self, handle: int) -> None:
         self._transfer("reset")

@@ -1,9 +1,13 @@
 import asyncio
 import contextlib
 import os
+import socket
 import sys
+from types import SimpleNamespace
 
 import pytest
+import serial
+from serial import rfc2217
 
 from hardware_support import Script, quick_bench
 from maxdoas.config.devices import SerialSettings
@@ -109,3 +113,23 @@ async def test_a_missing_port_is_named(tmp_path):
     async with link_to(str(tmp_path / "ttyUSB9")) as link:
         with pytest.raises(DeviceError, match=r"cannot open .*ttyUSB9"):
             await link.open()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+async def test_an_rfc2217_box_works_too():
+    """pyserial's own server side, in front of a loop that echoes."""
+    listener = socket.create_server(("127.0.0.1", 0))
+
+    def box():
+        with listener, listener.accept()[0] as client, serial.serial_for_url("loop://") as port:
+            manager = rfc2217.PortManager(port, SimpleNamespace(write=client.sendall))
+            while data := client.recv(1024):
+                client.sendall(b"".join(manager.filter(data)))
+            return port.baudrate
+
+    address = f"rfc2217://127.0.0.1:{listener.getsockname()[1]}"
+    serving_box = asyncio.create_task(asyncio.to_thread(box))
+    async with link_to(address, baud=57600) as link:
+        await link.open()
+        assert await link.ask(b"echo\n", line) == b"echo\n"
+    assert await serving_box == 57600

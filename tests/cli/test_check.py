@@ -1,0 +1,80 @@
+import asyncio
+import socket
+
+import pytest
+import tomli_w
+
+from hardware_support import quick_bench, spectrometer
+from maxdoas.drivers.clock import Clock
+from maxdoas.drivers.interfaces import DeviceError
+from maxdoas.drivers.registry import build_driver
+from maxdoas.simulators.device import Fault
+from maxdoas.simulators.wire.station import Drivers, serving_bench
+
+
+async def check(maxdoas, folder, bench, drivers, change=lambda _: None):
+    async with serving_bench(bench, drivers) as tables:
+        tables["station"] = {"platform": "ship"}
+        change(tables)
+        (folder / "station.toml").write_text(tomli_w.dumps(tables))
+        status, output, errors = await asyncio.to_thread(maxdoas, "check", folder / "station.toml")
+    return status, [" ".join(x.split()) for x in output.splitlines()], errors
+
+
+async def test_a_sound_station_passes_and_nothing_moves(maxdoas, tmp_path):
+    bench = quick_bench("ship")
+    status, lines, _ = await check(
+        maxdoas, tmp_path, bench, Drivers("ocean-optics", "pandora", "tc-720", "gpsd")
+    )
+    assert (status, {x.split()[0] for x in lines}) == (0, {"ok"})
+    assert lines[3].startswith("ok spectrometer vis USB2000PLUS SIMVIS, 2048 pixels, 400-570 nm")
+    assert lines[4:7] == ["ok cooler vis 25.0 °C", "ok elevation at step 0", "ok azimuth at step 0"]
+    assert not any([bench.elevation.referenced, bench.peltiers["vis"].on, (tmp_path / "data").exists()])
+
+
+async def test_all_failures_stand_in_one_report_with_their_mends(maxdoas, tmp_path):
+    bench = quick_bench("ship")
+    bench.set_fault("vis-cooler", Fault.BROKEN_SENSOR)
+    bench.set_fault("elevation", Fault.GARBAGE)
+    (tmp_path / "data").touch()
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+
+        def change(tables):
+            tables["spectrometers"][0]["serial_number"] = "OTHER"
+            tables["telescope"]["elevation"]["timeout_s"] = 0.3
+            tables["gps"]["port"] = str(tmp_path / "ttyUSB9")
+            tables["mqtt"] = {"url": f"mqtt://127.0.0.1:{deaf.getsockname()[1]}"}
+
+        status, lines, errors = await check(
+            maxdoas, tmp_path, bench, Drivers("avantes", "tmcl", "mecom", "nmea"), change
+        )
+    failures = [x for x in lines if x.startswith("FAILED")]
+    assert (status, errors) == (
+        1,
+        "error: not working: archive, spectrometer vis, cooler vis, elevation, gps, broker\n",
+    )
+    assert all(" -> " in x for x in failures)
+    assert "serial number OTHER; found SIMVIS -> correct serial_number" in failures[1]
+    assert "ok azimuth at step 0" in lines
+
+
+@pytest.mark.parametrize("driver", ["ocean-optics", "avantes"])
+async def test_a_spectrometer_in_use_is_named_and_left_undisturbed(driver, monkeypatch):
+    monkeypatch.setattr("maxdoas.simulators.wire.server._TURN_S", 0.05)
+    settings = []
+    monkeypatch.setattr(
+        "hardware_support.build_driver", lambda x, clock: settings.append(x) or build_driver(x, clock)
+    )
+    async with spectrometer(driver, quick_bench()) as running:
+        await running.open()
+        with pytest.raises(DeviceError, match="one is in use"):
+            await build_driver(settings[0], Clock()).open()
+        assert (await running.acquire(0.004, 1, fresh=True)).kept == 1
+
+
+def test_wrong_settings_are_refused_first(maxdoas, tmp_path):
+    (tmp_path / "station.toml").write_text('[[spectrometers]]\ndriver = "ocean"')
+    status, output, errors = maxdoas("check", tmp_path / "station.toml")
+    assert (status, output) == (2, "")
+    assert "station.toml: spectrometers[1]: unknown driver 'ocean'" in errors
