@@ -108,8 +108,8 @@ def _print(ways: dict[str, Groups], field: str, theirs: Series) -> None:
 
 
 def _scatter(axes: Any, way: str, groups: Groups, name: str) -> None:
-    ours, theirs = (x / MOLECULES_CM2_PER_MM for x in groups[_ALL])
-    edge = np.array([0, 1.1 * max(ours.max(initial=1), theirs.max(initial=1))])
+    largest_mm = max(np.max(pairs, initial=0) for pairs in groups.values()) / MOLECULES_CM2_PER_MM
+    edge = np.array([0, 1.1 * max(largest_mm, 1)])
     by_sky = {sky: pairs for (of, sky), pairs in groups.items() if of == "sky"}
     for sky, pairs in (by_sky or {"unknown": groups[_ALL]}).items():
         colour = f"C{classes_of('sky').index(sky)}"

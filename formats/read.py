@@ -8,15 +8,17 @@ from maxdoas.formats import columns, frm4doas, qdoas_ascii, std
 from maxdoas.formats.errors import naming
 from maxdoas.formats.limits import MAX_SPECTRUM_CHARACTERS
 from maxdoas.formats.options import ReadOptions
-from maxdoas.formats.text import joined, read_blocks, read_start
+from maxdoas.formats.text import joined, read_blocks, read_start, require_file
 from maxdoas.formats.times import Stamp
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.spectrum import Spectrum
 
 
 def is_netcdf(path: Path) -> bool:
-    with naming(path), path.open("rb", buffering=0) as file:
-        return file.read(8).startswith(frm4doas.SIGNATURES)
+    with naming(path):
+        require_file(path)
+        with path.open("rb", buffering=0) as file:
+            return file.read(8).startswith(frm4doas.SIGNATURES)
 
 
 def spectrum_format(path: Path) -> str:

@@ -34,6 +34,7 @@ _LIKELY_NAMES = (
     r".*(h2o|\b(t?cwv|pwv?|iwv|tpw)\b|water|wasser)",
     r".*(column|vcd|saule)",
 )
+_ONE_NUMBER = r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?"
 _MOST_MM = 120  # the wettest air holds about 80
 
 
@@ -67,9 +68,9 @@ def _value_column(table: Table, name: str | None) -> int:
         likely = (
             [i for i, key in enumerate(table.keys) if re.match(_NOT_A_VALUE + x, key)] for x in _LIKELY_NAMES
         )
-        matches = next(
-            filter(None, likely), [i for i, key in enumerate(table.keys) if key and not has_time([key])]
-        )
+        _, first = next(table.rows(), (0, []))
+        numeric = (i for i, x in enumerate(first) if cells.is_missing(x) or re.fullmatch(_ONE_NUMBER, x))
+        matches = next(filter(None, likely), [i for i in numeric if not has_time([table.keys[i]])])
     if len(matches) != 1:
         shown = ", ".join([table.names[i] for i in matches or range(len(table.names))][:30])
         cause = f"has no single column {name!r}" if name else "does not show which column is the water vapour"
@@ -96,7 +97,11 @@ def read_series(
     path: Path, options: ReadOptions, column: str | None = None, unit: Unit | None = None
 ) -> Series:
     with naming(path):
-        table = open_table(path, options, has_time) or _without_names(path, options)
+        table = (
+            open_table(path, options, has_time)
+            or open_table(path, options, lambda keys: not any(x[:1].isdigit() for x in keys))
+            or _without_names(path, options)
+        )
         if table is None:
             raise FormatError("is no table of times and columns")
         at = _value_column(table, column)

@@ -92,6 +92,9 @@ class Table:
             if len(row) < width and self._is_last(number, len(row)):
                 self.options.warn(f"cut {self.path}", f"{self.path}, line {number}: stops short; left out.")
                 return
+            if len(row) < width and self.delimiter != "\t":  # editors trim tabs from the ends of lines
+                message = f"{self.path}, line {number}: has too few cells; taking the last ones as empty."
+                self.options.warn(f"short {self.path}", message)
             if (count := count + 1) > MAX_RECORDS:
                 raise FormatError(f"has more than {MAX_RECORDS:,} rows", number)
             yield number, row[:width] + [""] * (width - len(row))

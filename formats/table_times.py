@@ -74,10 +74,15 @@ def _from_numbers(table: Table) -> StampReader | None:
     return read if year is not None and (fractional_day is not None or None not in (month, day)) else None
 
 
-def _from_text(table: Table, sample: list[list[str]]) -> tuple[StampReader, str] | None:
+def _from_text(table: Table, sample: list[list[str]]) -> tuple[StampReader, str, int] | None:
+    """With the keys of the columns that it reads, and the date's column."""
     named = [i for i, key in enumerate(table.keys) if re.match(_TIME, key)]
     dates = [i for i in named if any(_attempt(parse_stamp, row[i]) for row in sample)]
     clocks = [i for i in named if any(_attempt(_seconds, row[i]) for row in sample)]
+    # Whatever its name, a column of written dates will do; plain numbers might be anything.
+    dates = dates or [
+        i for i, x in enumerate(sample[0]) if re.search(r"\d[-./]\d+[-./]\d", x) and _attempt(parse_stamp, x)
+    ]
     if not dates:
         return None
     # Of a local time and UTC side by side, take UTC.
@@ -90,7 +95,7 @@ def _from_text(table: Table, sample: list[list[str]]) -> tuple[StampReader, str]
             return stamp
         return stamp._replace(text=f"{row[day]} {row[clock]}", seconds=_seconds(row[clock]))
 
-    return read, " ".join(table.keys[i] for i in (day, clock) if i is not None)
+    return read, " ".join(table.keys[i] for i in (day, clock) if i is not None), day
 
 
 @dataclass(frozen=True)
@@ -103,13 +108,14 @@ class TimedRow:
 
 def timed_rows(table: Table, zone: tzinfo | None = None) -> Iterator[TimedRow]:
     """`zone` is that of formats which define one. Rows with an empty time are left out."""
-    first = list(islice(table.rows(), 20))
+    first = list(islice(table.rows(), 200))
     if not first:
         return
-    read, keys = _from_text(table, [row for _, row in first]) or (_from_numbers(table), "")
-    column = table.find(_TIME)
+    sample = [row for _, row in first]
+    read, keys, column = _from_text(table, sample) or (_from_numbers(table), "", None)
     if read is None:
-        found = "" if column is None else f": {table.names[column]} is {quoted(first[0][1][column])}"
+        named = table.find(_TIME)
+        found = "" if named is None else f": {table.names[named]} is {quoted(sample[0][named])}"
         raise FormatError(f"no column holds a date{found}", first[0][0])
 
     def stamps() -> Iterator[tuple[int, list[str], Stamp]]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"SQLite format 3": "a database; for a day of an archive, name its folder",
     b"\x1f\x8b": "compressed with gzip; unpack it",
 }
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1b-\x1f]")
@@ -74,8 +76,15 @@ def _tidy(text: str) -> str:
     return text if text.isascii() else text.replace("\u2212", "-")
 
 
+def require_file(path: Path) -> None:
+    """Readers look at a file's start before they read it, and a pipe would lose what they saw."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise FormatError("is a folder, a pipe or a device, where a file is needed")
+
+
 def read_blocks(path: Path) -> Iterator[str]:
     """Whole lines, some thousands at a time, each ending in "\\n". Use it inside `naming`."""
+    require_file(path)
     rest = ""
     for text in _decoded(path):
         end = text.rfind("\n") + 1
@@ -108,6 +117,7 @@ def joined(blocks: Iterable[str], limit: int) -> str:
 def read_start(path: Path) -> str:
     """Enough of the text to tell its format."""
     with naming(path):
+        require_file(path)
         return next(_decoded(path))
 
 

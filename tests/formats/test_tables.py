@@ -224,3 +224,17 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(AttributeError), ResultWriter(path, force=True) as writer:
         writer.write(None)
     assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t,value (mm)\n2024-06-21T12:00:30Z,21.5\n",
+        "Data quality,Date,Time,IWV [kg/m2],IWV error\n,21.06.2024,12:00:30,21.5,1\n",
+        "Site,Date(dd:mm:yyyy),Time(hh:mm:ss),Precipitable_Water(cm),N[Precipitable_Water(cm)],"
+        "Last_Date_Processed\n"
+        "Mainz,21:06:2024,12:00:30,2.15,7,01:02:2025\n",
+    ],
+)
+def test_the_time_and_the_column_are_found_among_others(tmp_path, content):
+    assert series(saved(tmp_path, content), utc()) == ([T0], [21.5])
