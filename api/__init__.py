@@ -4,7 +4,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from maxdoas.config.devices import AxisSettings, CoolerSettings, GpsSettings, SpectrometerSettings
+    from maxdoas.config.devices import (
+        AxisSettings,
+        CoolerSettings,
+        GpsSettings,
+        SerialSettings,
+        SpectrometerSettings,
+    )
     from maxdoas.daemon.windows import load_window
     from maxdoas.drivers.clock import Clock
     from maxdoas.drivers.coadd import Coadder
@@ -30,7 +36,13 @@ _MODULES = {
     "retrieval.errors": ("InputError", "SettingsError"),
     "retrieval.flags": ("Flag",),
     "retrieval.spectrum": ("Spectrum",),
-    "config.devices": ("AxisSettings", "CoolerSettings", "GpsSettings", "SpectrometerSettings"),
+    "config.devices": (
+        "AxisSettings",
+        "CoolerSettings",
+        "GpsSettings",
+        "SerialSettings",
+        "SpectrometerSettings",
+    ),
     "drivers.clock": ("Clock",),
     "drivers.coadd": ("Coadder",),
     "drivers.interfaces": ("Burst", "CoolerReading", "DeviceError", "Fix", "SpectrometerInfo"),
@@ -54,6 +66,7 @@ __all__ = [
     "InputError",
     "Link",
     "PreparedWindow",
+    "SerialSettings",
     "SettingsError",
     "SpectrometerInfo",
     "SpectrometerSettings",

@@ -25,7 +25,7 @@ _SUB_WINDOW = 0.04  # of the wavelength: solar lines thin out towards the red
 _SUB_WINDOW_PIXELS = 20
 _ITERATIONS = 20
 _LARGEST_SHIFT_NM = 4.0
-_UNEXPLAINED = 0.6  # the largest share of a spectrum's structure that may be left over
+_UNEXPLAINED = 0.5  # the largest share of a spectrum's structure that may be left over
 
 
 def calibrate(window: Window, fine: FineSpectra, stored_nm: FloatArray, counts: FloatArray) -> Calibration:

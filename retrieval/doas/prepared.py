@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxdoas.retrieval.doas.attempts import attempt, bridged_logs, count_fault
+from maxdoas.retrieval.doas.attempts import attempt, count_fault
 from maxdoas.retrieval.doas.calibrate import calibrate
 from maxdoas.retrieval.doas.calibration import Calibration
 from maxdoas.retrieval.doas.cross_sections import FineSpectra
 from maxdoas.retrieval.doas.design import Design
 from maxdoas.retrieval.doas.fits import Curves, Fits
+from maxdoas.retrieval.doas.mending import bridged_logs
 from maxdoas.retrieval.doas.saturation import Saturation, saturation_curve
 from maxdoas.retrieval.doas.solver import NOISE_KEPT, RMS, SHIFT, STRETCH, Solution
 from maxdoas.retrieval.doas.spline import evaluate

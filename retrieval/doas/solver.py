@@ -57,7 +57,7 @@ def solve(design: Design, logs: FloatArray, start: FloatArray | None) -> Solutio
     if start is None:  # unshifted, the spline's first two coefficients are value and slope already
         unshifted = coefficients.take(design.unshifted, 1, mode="clip")
         shift, stretch, *_ = _step(_linearise(design, unshifted[..., 0], unshifted[..., 1]).gram)
-        within = _within_reach(design, shift, stretch)
+        within = within_reach(design, shift, stretch)
         start = _rows(0 * shift + 1, shift * within, stretch * within)
     return _iterate(design, coefficients, start, _ITERATIONS)
 
@@ -118,7 +118,7 @@ def _step(gram: FloatArray) -> tuple[Each, Each, Each, Each, Each, tuple[Each, E
     return shift, stretch, gain, abs(dd - gain), ss, (iss, ist, itt)
 
 
-def _within_reach(design: Design, shift_nm: Each, stretch: Each) -> Each:
+def within_reach(design: Design, shift_nm: Each, stretch: Each) -> Each:
     return (abs(shift_nm) <= LARGEST_SHIFT_NM) & (abs(stretch) <= design.largest_stretch)
 
 
@@ -130,7 +130,7 @@ def _iterate(design: Design, coefficients: FloatArray, start: FloatArray, left: 
     shift, stretch = shift + more_shift, stretch + more_stretch
     variance = squares / (design.pixels.size - design.parameter_count)
     negligible = curvature * (_LAST_STEP_FWHM * design.fwhm_nm) ** 2 + variance * _LAST_STEP_SIGMA**2
-    within = _within_reach(design, shift, stretch)
+    within = within_reach(design, shift, stretch)
     going_on = (gain > negligible) & within & (left > 0)
     unsettled = int(going_on) if isinstance(going_on, bool) else np.count_nonzero(going_on)
     if unsettled == len(start):

@@ -10,17 +10,30 @@ _NEIGHBOURHOOD = np.arange(7)
 
 def narrow_part(values: FloatArray) -> FloatArray:
     """What stands out from a running median: features of up to three pixels."""
-    return values - _medians(values[None], np.zeros(values.size, np.intp), np.arange(values.size))
+    return values - _sorted_around(values[None], np.zeros(values.size, np.intp), np.arange(values.size))[:, 3]
 
 
 def find_spikes(residuals: FloatArray, limits: FloatArray) -> NDArray[np.bool_]:
     """Where a row is further than its limit both from zero and from its running median."""
     spikes: NDArray[np.bool_] = np.abs(residuals) > limits[:, None]
     rows, pixels = spikes.nonzero()
-    spikes[rows, pixels] = np.abs(residuals[rows, pixels] - _medians(residuals, rows, pixels)) > limits[rows]
+    around, heights = _sorted_around(residuals, rows, pixels), residuals[rows, pixels]
+    narrow = np.abs(heights - around[:, 3]) > limits[rows]
+    # A spline rings beside a spike, by up to a quarter of its height; those pixels are sound.
+    spikes[rows, pixels] = narrow & (np.abs(heights) > 0.3 * np.abs(around).max(axis=1))
     return spikes
 
 
-def _medians(values: FloatArray, rows: NDArray[np.intp], pixels: NDArray[np.intp]) -> FloatArray:
+def repaired(rows: FloatArray, pixels: list[int]) -> FloatArray:
+    """With these pixels put on the smoothest curve through their neighbours."""
+    unit = np.zeros((rows.shape[1], len(pixels)))
+    unit[pixels, np.arange(len(pixels))] = 1
+    solve = np.linalg.pinv(np.diff(unit, 3, axis=0))
+    mended = rows.copy()
+    mended[:, pixels] -= (np.diff(rows, 3)[:, None] @ solve.T)[:, 0]
+    return mended
+
+
+def _sorted_around(values: FloatArray, rows: NDArray[np.intp], pixels: NDArray[np.intp]) -> FloatArray:
     first = (pixels - 3).clip(0, values.shape[1] - _NEIGHBOURHOOD.size)
-    return np.sort(values[rows[:, None], first[:, None] + _NEIGHBOURHOOD])[:, 3]
+    return np.sort(values[rows[:, None], first[:, None] + _NEIGHBOURHOOD])
