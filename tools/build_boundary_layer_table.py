@@ -6,6 +6,7 @@ Needs sasktran2: `python tools/build_boundary_layer_table.py`.
 from pathlib import Path
 
 import numpy as np
+
 from radiative_transfer import Absorber, Atmosphere, Layer, solve
 
 TABLE = Path(__file__).parents[1] / "retrieval" / "tables" / "boundary_layer.npz"

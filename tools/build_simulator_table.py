@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+
 from radiative_transfer import Absorber, Atmosphere, FloatArray, Layer, cloud, exponential, solve
 
 TABLE = Path(__file__).parents[1] / "simulators" / "tables" / "sky.npz"

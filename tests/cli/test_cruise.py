@@ -1,5 +1,7 @@
 """The simulated cruise, from the demo to the corrected fit. It prints the figures of docs/ship.md."""
 
+import csv
+
 import numpy as np
 import pytest
 
@@ -87,3 +89,16 @@ def test_the_raman_spectrum_fills_the_solar_lines_and_can_be_named_in_a_window(c
 def test_what_gives_no_spectrum_is_refused_with_its_cause(cruise, maxdoas, tmp_path, options, status, cause):
     result = maxdoas("ocean", cruise / "data", "--out", tmp_path / "sea", *options)
     assert (result[0], cause in result[2], list(tmp_path.iterdir())) == (status, True, [])
+
+
+@pytest.mark.parametrize(("station", "qdoas_m"), [("01", 9.4), ("03", 12.8), ("05", -0.6), ("17", 8.4)])
+def test_measured_sea_water_gives_the_paths_of_qdoas(maxdoas, shared_data, tmp_path, station, qdoas_m):
+    window = tmp_path / "pope.toml"
+    window.write_text(
+        f"extends = 'no2-ocean'\n[absorbers.liquid_water]\nfile = '{shared_data}/references/pope_1997.csv'\n"
+        "medium = 'air'\nfactor = 100\nsmooth_points = 3\n"
+    )
+    water, sky = (shared_data / f"real/sea-{x}/station-{station}.txt" for x in ("water", "sky"))
+    _, out, _ = maxdoas("fit", water, "--reference", sky, "--window", window, "--csv")
+    [row] = csv.DictReader(out.splitlines())
+    assert float(row["underwater_path_m"]) == pytest.approx(qdoas_m, abs=2)
