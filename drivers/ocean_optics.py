@@ -77,7 +77,8 @@ class OceanOptics:
             trouble = DeviceError("cseabreeze lists only free units that this user may open", _NO_PERMISSION)
         self.others = [x.serial_number for x in devices]
         chosen = choose("Ocean Optics", serial_number, self.others, trouble)
-        self._device, _ = devices[chosen], self.others.pop(chosen)
+        self._device = devices[chosen]
+        del self.others[chosen]
         self._device.open()
         model = self._device.model
         self._detector = self._device.f.spectrometer
