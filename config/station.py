@@ -125,6 +125,13 @@ class StationSettings(Section):
         for name, count in Counter(x.name for x in self.spectrometers).items():
             if count > 1:
                 raise ValueError(f"spectrometers.name: {name!r} stands {count} times; each needs its own")
+        for driver, count in Counter(x.driver for x in self.spectrometers).items():
+            # Or, with one unplugged, its channel would open the other's unit.
+            serials = {getattr(x, "serial_number", x.name) for x in self.spectrometers if x.driver == driver}
+            if count > 1 and len(serials - {None}) < count:
+                raise ValueError(
+                    f"spectrometers.serial_number: each of the {count} {driver} units needs its own"
+                )
         if self.replay and self.spectrometers:
             raise ValueError("replay: give either [replay] or [[spectrometers]], not both")
         if self.telescope:

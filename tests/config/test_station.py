@@ -28,6 +28,11 @@ def test_init_prints_settings_that_can_run(maxdoas, tmp_path, kind):
         ("duration_s = 60 ", "duration_s = nan ", "sequence.duration_s: Input should be a finite number"),
         ("duration_s = 60 ", "duration_s = true ", "sequence: duration_s must be a number"),
         ("duration_s = 60 ", "duration_s = 6,5 ", "line 14"),
+        (
+            "[telescope]",
+            '[[spectrometers]]\ndriver = "ocean-optics"\n[telescope]',
+            "serial_number: each of the 2",
+        ),
         ("[site]", "[sight]", "unknown key sight"),
         ("latitude_deg = 49.99", "", "site.latitude_deg: this key is required"),
         ('name = "roof"', 'name = "a/#"', "station.name: 'a/#' must match"),
