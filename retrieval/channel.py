@@ -108,7 +108,7 @@ class Channel:
             self.offer(self.prepare(candidate))
 
     def offer(self, newer: Reference) -> None:
-        """Take a freshly calibrated reference if it is the first, is better, or the instrument has changed."""
+        """Take a freshly calibrated reference if it is the first or better, or the instrument has changed."""
         self._calibrated, old = newer.spectrum.time, self.reference
         if old is None:
             self._adopt(newer)

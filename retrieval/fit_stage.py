@@ -93,7 +93,7 @@ class FitStage:
         return replace(spectrum, flags=spectrum.flags | obstacles) if obstacles else spectrum
 
     def preview_errors(self, spectrum: Spectrum) -> dict[str, float]:
-        """The errors that a spectrum still being added up would have. Changes nothing; safe from any thread."""
+        """The errors that a spectrum still being added up would have. Safe from any thread."""
         channel = self.channels.get(spectrum.channel)
         if channel is None:
             return {}
@@ -102,7 +102,7 @@ class FitStage:
         return {gas: column.error for gas, column in pending.dscd.items()}
 
     def _with_sun(self, spectrum: Spectrum) -> Spectrum:
-        """In a short GPS drop-out the place stays unknown, but the sun's height does not, and columns need it."""
+        """Columns need the sun's height, which a short GPS drop-out hardly puts in doubt."""
         time, latitude_deg, longitude_deg = spectrum.time, spectrum.latitude_deg, spectrum.longitude_deg
         if time and latitude_deg is not None and longitude_deg is not None:
             self._last_place = [time.timestamp(), latitude_deg, longitude_deg]

@@ -1,6 +1,6 @@
 """Water vapour columns from slant columns that another program has fitted.
 
-The reference behind them is unknown and may change from scan to scan, so only differences within a scan count.
+Their reference is unknown and may change from scan to scan, so only differences within a scan count.
 """
 
 import math
@@ -37,7 +37,7 @@ _ROUNDS = 12
 
 
 def typical_saturation(window: Window) -> Saturation | None:
-    """The curve of a typical instrument. The lines are far narrower than any slit, which so matters little."""
+    """The curve of a typical instrument. The slit matters little, since the lines are far narrower."""
     fine, (low_nm, high_nm) = FineSpectra(window), window.limits_nm
     wavelengths_nm = np.arange(low_nm - 4, high_nm + 4, _TYPICAL_SLIT.fwhm_nm / 5)
     sun = Spectrum(
@@ -56,14 +56,11 @@ def typical_saturation(window: Window) -> Saturation | None:
 def water_of_scan(
     views: Sequence[View], settings: SkySettings, saturation: Saturation | None
 ) -> tuple[dict[str, Any], set[Flag]]:
-    """The column of Wagner et al. (2013) if the bands are known to be theirs, else the plain geometric one."""
+    """The column of Wagner et al. (2013) if the bands are known to be theirs, else the geometric one."""
     if not (pair := _pair([x for x in views if "h2o" in x.dscd], settings)):
         return {}, {Flag.INCOMPLETE_SCAN}
-    low, high = _with_whole_columns(*pair, saturation)
+    low, high = pair
     air, step = Air.at(high.altitude_m, high.weather), _amf(low) - _amf(high)
-    assert low.h2o_scd and high.h2o_scd
-    vcd = (low.h2o_scd.value - high.h2o_scd.value) / step
-    noise = math.hypot(low.h2o_scd.error, high.h2o_scd.error) / step
     fields: dict[str, Any] = {}
     flags, doubt = {Flag.UNCORRECTED}, LARGEST_DELTA_O4
     if "o4" in low.dscd and "o4" in high.dscd:
@@ -71,6 +68,10 @@ def water_of_scan(
         doubt = abs(fields["delta_o4"])
         if doubt > LARGEST_DELTA_O4:
             flags.add(Flag.O4_TEST_FAILED)
+    o4_ratio = 1 + (fields.get("delta_o4", 0.0) if doubt <= LARGEST_DELTA_O4 else 0.0)
+    low_scd, high_scd = _whole_columns(low, high, saturation, _amf(high) / step / o4_ratio)
+    vcd, noise = (low_scd.value - high_scd.value) / step, math.hypot(low_scd.error, high_scd.error) / step
+    low, high = replace(low, h2o_scd=low_scd), replace(high, h2o_scd=high_scd)
     sweep = gather([low, high], air, None) if saturation else None
     if sweep and (published := geometric_column(sweep, low.elevation_deg, high.elevation_deg)):
         flags.remove(Flag.UNCORRECTED)
@@ -104,8 +105,8 @@ def _pair(views: Sequence[View], settings: SkySettings) -> tuple[View, View] | N
     )
 
 
-def _with_whole_columns(low: View, high: View, saturation: Saturation | None) -> tuple[View, View]:
-    """The curve needs whole columns: those for which both views agree on one vertical column."""
+def _whole_columns(low: View, high: View, saturation: Saturation | None, high_share: float) -> list[Measured]:
+    """The curve needs whole columns. That of the high view is `high_share` of the difference of the two."""
     dscds, errors = np.transpose([low.dscd["h2o"], high.dscd["h2o"]])
     whole, whole_errors = dscds, errors
     if saturation:
@@ -113,6 +114,5 @@ def _with_whole_columns(low: View, high: View, saturation: Saturation | None) ->
         for _ in range(_ROUNDS):
             apparent = dscds - dscds[1] + np.interp(high_scd, saturation.whole, saturation.apparent)
             whole, whole_errors = saturation.whole_column(apparent, errors)
-            high_scd = max((whole[0] - whole[1]) / (_amf(low) - _amf(high)) * _amf(high), 0.0)
-    low_scd, top_scd = map(Measured, whole.tolist(), whole_errors.tolist())
-    return replace(low, h2o_scd=low_scd), replace(high, h2o_scd=top_scd)
+            high_scd = max(high_share * (whole[0] - whole[1]), 0.0)
+    return list(map(Measured, whole.tolist(), whole_errors.tolist()))

@@ -43,11 +43,12 @@ class Output:
                 self._without_geometry += row["elevation"] is None or row["sza"] is None
 
     def summary(self) -> str:
-        text = f"{self.tables['scan'].rows} scans, {self.tables['spectrum'].rows} spectra, {self.fitted} of them fitted"
+        scans, spectra = (self.tables[x].rows for x in ("scan", "spectrum"))
+        text = f"{scans} scans, {spectra} spectra, {self.fitted} of them fitted"
         if self._without_geometry:
             text += (
-                f"\nwarning: {self._without_geometry} spectra lack an elevation, a time or a place, so they give "
-                "slant columns only; see --elevation, --latitude, --longitude and --track."
+                f"\nwarning: {self._without_geometry} spectra lack an elevation, a time or a place, so they "
+                "give slant columns only; see --elevation, --latitude, --longitude and --track."
             )
         return text
 

@@ -1,4 +1,4 @@
-"""The reference that each chunk is fitted against: a station's rules, with calibrating left to the workers."""
+"""The reference that each chunk is fitted against: a station's rules, with the workers calibrating."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import timedelta

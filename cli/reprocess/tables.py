@@ -19,7 +19,7 @@ from maxdoas.retrieval.fitted import Fitted, Pending, covers_h2o_band, fitted_el
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.product_stage import ProductStage
 from maxdoas.retrieval.results import GasColumns, Row
-from maxdoas.retrieval.sky.bands import BANDS_NM, HALF_WIDTH_NM
+from maxdoas.retrieval.sky.bands import BANDS_NM, HALF_WIDTH_NM, colour_pair
 from maxdoas.retrieval.slant_water import typical_saturation, water_of_scan
 from maxdoas.retrieval.spectrum import Spectrum
 from maxdoas.retrieval.sun import with_sun
@@ -35,8 +35,7 @@ def process_table(series: Series, rows: ReadRows, run: Run, *, as_live: bool) ->
     saturation = typical_saturation(h2o_window) if h2o_window and covers_h2o_band(h2o_window) else None
 
     def whole_input() -> Iterator[Fitted]:
-        fitted = map(table.fitted, series.spectra(), rows())
-        return map(_without_o4_level, fitted) if table.against_own_zenith else fitted
+        return map(table.for_sky_class, map(table.fitted, series.spectra(), rows()))
 
     products = ProductStage(setup.pipeline.products)
     if not as_live:
@@ -44,8 +43,9 @@ def process_table(series: Series, rows: ReadRows, run: Run, *, as_live: bool) ->
     everything = run.shown(map(table.fitted, series.spectra(), rows()), series.name, series.count)
     for _, members in groupby(everything, key=lambda x: x.scan):
         scan = list(members)
-        handed = map(_without_o4_level, scan) if table.against_own_zenith else scan
-        records = [record for x in handed for record in products.add(x)] + products.close_scan()
+        records = [
+            record for x in scan for record in products.add(table.for_sky_class(x))
+        ] + products.close_scan()
         if "h2o" in table.sources:
             views = [x.view for x in scan if x.view]
             _put_water(records[-1].row, *water_of_scan(views, setup.pipeline.products.sky, saturation))
@@ -101,10 +101,11 @@ class _Table:
         local = spectrum.time and spectrum.time + timedelta(hours=(spectrum.longitude_deg or 0.0) / 15)
         return fitted_elsewhere(item, f"{local and local.date()}", fluxes)
 
-
-def _without_o4_level(fitted: Fitted) -> Fitted:
-    """Against its own zenith, a scan's O4 says nothing of how long the zenith's light path is."""
-    return replace(fitted, view=fitted.view and replace(fitted.view, o4_band_nm=None))
+    def for_sky_class(self, fitted: Fitted) -> Fitted:
+        """O4 cannot tell the sky without a colour, nor when each scan's zenith is its own reference."""
+        if fitted.view and (self.against_own_zenith or not colour_pair(fitted.view.radiances)):
+            return replace(fitted, view=replace(fitted.view, o4_band_nm=None))
+        return fitted
 
 
 def _put_water(scan: Row, fields: Row, flags: set[Flag]) -> None:

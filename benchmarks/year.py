@@ -1,0 +1,138 @@
+"""Time and memory of `maxdoas process` on a station-year, and on a tenth of one.
+
+    python benchmarks/year.py [--spectra 250000] [--keep DIR]
+
+The input is an archive of raw spectra of 2048 pixels from the roof scene's visible spectrometer, with darks,
+hot pixels and changing weather. It is fitted in h2o-red and o4-yellow. A year takes 2.2 GB of disk.
+"""
+
+import argparse
+import csv
+import math
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from maxdoas.daemon.day_file import DayFile, DayName
+from maxdoas.retrieval.spectrum import Kind, Spectrum
+from maxdoas.retrieval.sun import sun_position
+from maxdoas.simulators import detector as physics
+from maxdoas.simulators.bench import Bench
+from maxdoas.simulators.clock import SimulatedClock
+from maxdoas.simulators.scenes import make_scene
+from station_tools import report, scratch
+
+ELEVATIONS_DEG = (15.0, 20.0, 30.0, 60.0, 70.0, 90.0)
+SCANS_A_DAY = 115
+DAYS_A_SKY = 14  # simulating a sky costs more than fitting it, so each day's sky returns with fresh noise
+FIRST_DAY = datetime(2025, 1, 1, tzinfo=UTC)
+FRAMES = 100
+
+
+def daylight(scene, midnight):
+    """Times at which the sun is up, evenly spread."""
+    minutes = [midnight + timedelta(minutes=x) for x in range(1440)]
+    up = [x for x in minutes if sun_position(x, scene.site.latitude_deg, scene.site.longitude_deg)[0] < 85]
+    count = SCANS_A_DAY * len(ELEVATIONS_DEG)
+    return [up[0] + (up[-1] - up[0]) * x / count for x in range(count)]
+
+
+def day_of_spectra(detector, blank, skies, days_later):
+    yield replace(blank, kind=Kind.OFFSET, exposure_s=0.003, counts=detector.expose(0.0, 0.003, 1000))
+    yield replace(blank, kind=Kind.DARK, exposure_s=10.0, counts=detector.expose(0.0, 10.0, 30))
+    for index, (seen_at, elevation_deg, radiance, exposure_s) in enumerate(skies):
+        when = seen_at + timedelta(days=days_later)
+        yield replace(
+            blank,
+            counts=detector.expose(radiance, exposure_s, FRAMES),
+            time=when,
+            exposure_s=exposure_s,
+            elevation_deg=elevation_deg,
+            scan=when.toordinal() * SCANS_A_DAY + index // len(ELEVATIONS_DEG),
+            ends_scan=elevation_deg == ELEVATIONS_DEG[-1],
+        )
+
+
+def write_archive(folder, spectra):
+    scene = make_scene("roof", start=FIRST_DAY)
+    detector = Bench(scene, SimulatedClock(FIRST_DAY)).parts["vis"]
+    blank = Spectrum(
+        wavelengths_nm=detector.stored_wavelengths_nm,
+        counts=np.zeros(physics.PIXELS),
+        channel="vis",
+        coadds=FRAMES,
+        azimuth_deg=0.0,
+        latitude_deg=scene.site.latitude_deg,
+        longitude_deg=scene.site.longitude_deg,
+        altitude_m=scene.site.altitude_m,
+        full_scale_counts=physics.FULL_SCALE_COUNTS,
+        nonlinearity=physics.NONLINEARITY,
+        electrons_per_count=physics.ELECTRONS_PER_COUNT,
+    )
+    folder.mkdir(parents=True)
+    a_day = SCANS_A_DAY * len(ELEVATIONS_DEG)
+    for day in range(math.ceil(spectra / a_day)):
+        midnight = FIRST_DAY + timedelta(days=day)
+        if day % DAYS_A_SKY == 0:
+            skies = []
+            for when, elevation_deg in zip(
+                daylight(scene, midnight), ELEVATIONS_DEG * SCANS_A_DAY, strict=True
+            ):
+                radiance = scene.sky.radiance(when, elevation_deg, 0.0, detector.true_wavelengths_nm(), 1.0)
+                counts_per_s = np.ptp([detector.expose(x, 0.003).mean() for x in (0.0, radiance)]) / 0.003
+                skies.append((when, elevation_deg, radiance, min(20_000 / counts_per_s, 5.0)))
+        with closing(DayFile.open(folder, DayName.after(day, midnight.date()), write=True)) as file, file.db:
+            file.add_spectra(
+                [*day_of_spectra(detector, blank, skies[: spectra - day * a_day], day % DAYS_A_SKY)]
+            )
+
+
+def measure(archive, out):
+    """Memory is the largest resident size that any one process was seen to have."""
+    started = time.perf_counter()
+    command = psutil.Popen(
+        [sys.executable, "-m", "maxdoas", "process", archive, "--out", out, "--force", "--workers", "2"],
+        stderr=subprocess.PIPE,
+    )
+    peaks_mb, cpu_s = {}, {}
+    while command.poll() is None:
+        with suppress(psutil.Error):
+            for process in [command, *command.children()]:
+                peaks_mb[process.pid] = max(peaks_mb.get(process.pid, 0), process.memory_info().rss / 1e6)
+                cpu_s[process.pid] = sum(process.cpu_times()[:2])
+        time.sleep(0.2)
+    wall_s = time.perf_counter() - started
+    if command.returncode:
+        sys.exit(command.stderr.read().decode())
+    with (out / "scans.csv").open() as file:
+        scans = [(bool(x["h2o_vcd"]), x["sky"] != "unknown") for x in csv.DictReader(file)]
+    return {
+        "wall_s": round(wall_s, 1),
+        "cpu_s": round(sum(cpu_s.values()), 1),
+        "main_cpu_s": round(cpu_s[command.pid], 1),
+        "main_mb": round(peaks_mb.pop(command.pid)),
+        "worker_mb": round(max(peaks_mb.values())),
+        "scans": len(scans),
+        "with_h2o": sum(x for x, _ in scans),
+        "with_sky_class": sum(x for _, x in scans),
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--spectra", type=int, default=250_000)
+    parser.add_argument("--keep", type=Path, help="a folder in which the archives wait for the next run")
+    arguments = parser.parse_args()
+    with scratch() as folder:
+        for count in (arguments.spectra // 10, arguments.spectra):
+            archive = (arguments.keep or folder) / f"archive-{count}"
+            if not archive.exists():
+                write_archive(archive, count)
+            report({"spectra": count} | measure(archive, folder / "out"))
