@@ -1,6 +1,6 @@
 """The quick-look: a day's results on one time axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from string import ascii_lowercase
@@ -27,7 +27,7 @@ from maxdoas.cli.plot_style import (
     values,
     with_value,
 )
-from maxdoas.daemon.display import SKY_COLOURS
+from maxdoas.daemon.display import HARMLESS, SKY_COLOURS
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.ocean import WATER_VIEW_BELOW_DEG
 from maxdoas.retrieval.results import MOLECULES_CM2_PER_MM, Row
@@ -53,7 +53,8 @@ def draw(scans: list[Row], spectra: list[Row], gas: str | None) -> Figure:
         panels.append((0.55, partial(_sky, scans)))
     if with_value(scans, "colour_index"):
         panels.append((1.1, partial(_colour_index, scans)))
-    panels += [(1.3, partial(_slant_columns, spectra, x)) for x in gases(spectra, "dscd", gas)[:MOST_GASES]]
+    slant = [x for name in gases(spectra, "dscd", gas) for x in _by_channel(spectra, name)]
+    panels += [(1.2, partial(_slant_columns, *x, elevations(spectra))) for x in slant[:MOST_GASES]]
     if not panels:
         raise InputError("the results of that time hold no column, sky class or colour index to draw")
 
@@ -62,6 +63,7 @@ def draw(scans: list[Row], spectra: list[Row], gas: str | None) -> Figure:
     axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for letter, axis, (_, panel) in zip(ascii_lowercase, axes, panels, strict=False):
         axis.grid(True)
+        axis.locator_params(axis="y", nbins=5, min_n_ticks=3, steps=[1, 2, 5, 10])
         panel(axis)
         axis.annotate(
             f"({letter})",
@@ -124,10 +126,9 @@ class _Points:
         low, high = low - margin, high + margin
         self._axis.set_ylim(low, high)
         for beyond, edge, marker in ((self._y < low, low, "v"), (self._y > high, high, "^")):
-            times = self._times[beyond]
-            self._axis.plot(
-                times, np.full(times.size, edge), marker, color=GREY, markersize=3, clip_on=not times.size
-            )
+            if (times := self._times[beyond]).size:
+                edges = np.full(times.size, edge)
+                self._axis.plot(times, edges, marker, color=GREY, ms=3, clip_on=False, label="off the scale")
 
 
 def _water_vapour(scans: list[Row], axis: Axes) -> None:
@@ -154,24 +155,36 @@ def _columns(axis: Axes, rows: list[Row], name: str, title: str) -> _Points:
 def _vertical_columns(results: list[Row], gas: str, axis: Axes) -> None:
     rows = with_value(results, f"{gas}_vcd")
     points = _columns(axis, rows, f"{gas}_vcd", f"tropospheric {gas_label(gas)}")
-    kinds = [
-        "doubtful" if is_doubtful(x) else "provisional" if "provisional" in (x.get("flags") or ()) else "good"
-        for x in rows
+    trusted = [not is_doubtful(x) for x in rows]
+    flags = [
+        set(x.get("flags") or ()) - HARMLESS if ok else set() for x, ok in zip(rows, trusted, strict=True)
     ]
-    for kind, style in {"good": _TRUSTED, "provisional": _SUSPECT, "doubtful": _BAD}.items():
-        points.add([x == kind for x in kinds], kind, style)
-    points.scale_to([x != "doubtful" for x in kinds])
+    names = set().union(*flags)
+    points.add([ok and not x for x, ok in zip(flags, trusted, strict=True)], "no flag", _TRUSTED)
+    points.add(
+        [bool(x) for x in flags], names.pop().replace("_", " ") if len(names) == 1 else "flagged", _SUSPECT
+    )
+    points.add([not x for x in trusted], "doubtful", _BAD)
+    points.scale_to(trusted)
     _legend(axis)
 
 
-def _slant_columns(spectra: list[Row], gas: str, axis: Axes) -> None:
+def _by_channel(spectra: list[Row], gas: str) -> Iterator[tuple[list[Row], str, str]]:
+    """Two spectrometers may give one gas from different bands, and those columns do not compare."""
     rows = with_value(spectra, f"{gas}_dscd")
+    channels = dict.fromkeys(x.get("channel") for x in rows)
+    for channel in channels:
+        title = f"{gas_label(gas)} DSCD" + f", {channel}" * (len(channels) > 1)
+        yield [x for x in rows if x.get("channel") == channel], gas, title
+
+
+def _slant_columns(rows: list[Row], gas: str, title: str, angles: list[float], axis: Axes) -> None:
+    """`angles` are those of all panels, so that an elevation has one colour."""
     of_the_sky = [x for x in rows if (x.get("elevation") or 0) > WATER_VIEW_BELOW_DEG]
     if gas != "liquid_water":  # snapshots of the sea are so many and so noisy that they would hide the sky
         rows = of_the_sky or rows
-    points = _columns(axis, rows, f"{gas}_dscd", f"{gas_label(gas)} DSCD")
+    points = _columns(axis, rows, f"{gas}_dscd", title)
     trusted, own = [not is_doubtful(x) for x in rows], [nominal_elevation(x) for x in rows]
-    angles = elevations(spectra)  # so that an elevation has one colour in all panels
     for index, angle in enumerate(angles):
         style = {
             "color": colormaps["viridis"](0.9 * index / max(len(angles) - 1, 1)),
@@ -207,7 +220,8 @@ def _sky(scans: list[Row], axis: Axes) -> None:
                 antialiased=False,
                 label=name.replace("_", " "),
             )
-    axis.set(ylim=(0, 1), yticks=[], ylabel="sky")
+    lowest = min((height[0] for _, chosen, height, _ in bands if any(chosen)), default=0)
+    axis.set(ylim=(lowest, 1), yticks=[], ylabel="sky")
     axis.grid(False)
     axis.legend(
         loc="lower right",
@@ -223,13 +237,13 @@ def _sky(scans: list[Row], axis: Axes) -> None:
 def _colour_index(scans: list[Row], axis: Axes) -> None:
     rows = with_value(scans, "colour_index")
     points = _Points(axis, rows, values(rows, "colour_index"), np.zeros(len(rows)))
-    raw = ["uncalibrated" in (x.get("flags") or ()) for x in rows]
+    raw = ["uncalibrated" in (x.get("flags") or ()) and x.get("colour_index_error") is None for x in rows]
     points.add([not x for x in raw], "calibrated", _TRUSTED)
-    points.add(raw, "uncalibrated", _SUSPECT | {"color": BLUE})
+    points.add(raw, "not calibrated yet", _SUSPECT | {"color": GREY})
     if with_value(rows, "colour_index_threshold"):
         times, thresholds = _times(rows), values(rows, "colour_index_threshold")
         nights = np.flatnonzero(np.diff(times) > 60 * _MINUTE) + 1
         line = (np.insert(x, nights, np.nan) for x in (times, thresholds))
-        axis.plot(*line, ls="--", lw=1, color="black", label="clear above")
+        axis.plot(*line, ls="--", lw=1, color="black", label="clear above" + ",\nonce calibrated" * any(raw))
     axis.set_ylabel("colour index")
     _legend(axis)

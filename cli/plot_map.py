@@ -55,7 +55,7 @@ def draw(scans: list[Row], spectra: list[Row], gas: str | None) -> Figure:
     squeeze = max(math.cos(math.radians(north.mean())), 0.02)
     width, height = np.ptp(east) * squeeze, np.ptp(north)
     shape = float(np.clip(height / width, 0.5, 1.1)) if width else 1.0
-    half_width = 0.6 * max(width, height / shape, 0.5 / KM_PER_DEGREE)
+    half_width = 0.62 * max(width, height / shape, 0.5 / KM_PER_DEGREE)
 
     figure = Figure(figsize=(WIDTH_IN, 0.8 + 5.3 * shape), layout="constrained")
     axis = figure.subplots()
@@ -74,7 +74,7 @@ def draw(scans: list[Row], spectra: list[Row], gas: str | None) -> Figure:
     axis.set_xlim(middle[0] - half_width / squeeze, middle[0] + half_width / squeeze)
     axis.set_ylim(middle[1] - half_width * shape, middle[1] + half_width * shape)
     axis.set(aspect=1 / squeeze, xlabel="longitude (°E)", ylabel="latitude (°N)")
-    axis.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axis.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if max(map(abs, axis.get_xlim())) > 180:
         axis.xaxis.set_major_formatter(

@@ -60,7 +60,7 @@ def is_doubtful(row: Row) -> bool:
 
 def gases(rows: Sequence[Row], kind: str, only: str | None) -> list[str]:
     found = dict.fromkeys(gas for row in rows for gas in gases_with(row, f"_{kind}"))
-    return [gas for gas in found if only in (None, gas)]
+    return sorted((gas for gas in found if only in (None, gas)), key=lambda gas: (gas != "h2o", gas != "no2"))
 
 
 def gas_label(gas: str) -> str:
@@ -71,7 +71,7 @@ def scaled_unit(name: str, columns: FloatArray) -> tuple[float, str]:
     """A power of ten that suits the columns, and the unit with it in brackets. Trace gases keep 10¹⁵."""
     largest = float(np.percentile(np.abs(columns), 90))
     magnitude = math.floor(math.log10(largest)) if largest > 0 else 0
-    exponent = 15 if 13 <= magnitude < 18 else magnitude if abs(magnitude) > 3 else 0
+    exponent = 15 if 12 <= magnitude < 18 else magnitude if abs(magnitude) > 3 else 0
     unit = describe(name)[1]
     power = f"10{str(exponent).translate(_SUPERSCRIPTS)}" if exponent else ""
     text = f"{power} {_UNITS.get(unit, unit)}".strip()

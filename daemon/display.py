@@ -21,8 +21,9 @@ GAS_LABELS = {
     "hono": "HONO", "chocho": "CHOCHO", "bro": "BrO", "io": "IO", "oclo": "OClO",
     "liquid_water": "liquid water", "ring": "Ring",
 }  # fmt: skip
-# A spectrum with one of these is shown greyed, and takes no part in choosing a scale.
+# A spectrum with one of these is drawn as a grey cross, and takes no part in choosing a scale.
 DOUBTFUL = NOT_THE_SKY | {Flag.LOW_SIGNAL, Flag.NO_DARK, Flag.POOR_FIT, Flag.NOT_CONVERGED}
+HARMLESS = frozenset({Flag.IS_REFERENCE, Flag.SPIKES_REMOVED})
 
 
 def gases_with(row: Row, suffix: str) -> list[str]:

@@ -37,15 +37,15 @@ class _AnyStatus(Status):
 
 
 def understand(topic: str, payload: bytes) -> Heard | None:
-    """None for a station's inputs. Raises InputError for what is foreign or malformed."""
+    """None for what tells a subscriber nothing. Raises InputError for what is foreign or malformed."""
     match = _TOPIC.fullmatch(topic)
     if match and match[2] in _INPUTS:
         return None
     if not match or match[2] not in ("online", "status", "scan", "spectrum"):
         raise InputError("not a topic of maxdoas")
     station, leaf = match.groups()
-    if not payload and leaf in ("online", "status"):
-        return Heard(station, leaf, None)
+    if not payload and leaf != "spectrum":
+        return None if leaf == "scan" else Heard(station, leaf, None)
     if leaf == "online":
         if payload not in (b"online", b"offline"):
             raise InputError("neither online nor offline")

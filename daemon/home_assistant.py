@@ -36,7 +36,8 @@ def discovery_messages(settings: StationSettings) -> dict[str, str]:
             payload["expire_after"] = SCAN_VALID_S
         if "json_attributes_template" in payload:
             payload["json_attributes_topic"] = payload["state_topic"]
-        messages[f"{DISCOVERY_PREFIX}/{component}/{node}/{key}/config"] = json.dumps(payload)
+        # The station's name as a level of its own lets the broker's access rules match it.
+        messages[f"{DISCOVERY_PREFIX}/{component}/{station}/maxdoas_{key}/config"] = json.dumps(payload)
     return messages
 
 

@@ -15,28 +15,19 @@ from maxdoas.daemon.web.feed import MOST_UNSENT, Feed, Source
 # In real time, whatever the station's clock does.
 AT_MOST_EVERY_S = 0.25
 AT_LEAST_EVERY_S = 2.0  # the page takes silence for a lost connection
-MOST_STREAMS = 200
 
+_HEADERS = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}  # or nginx holds events back
 _IN_OVERVIEW = {
     "status": ("platform", "time", "state", "health", "reasons", "backlog"),
     "scan": (
-        "time",
-        "h2o_mm",
-        "h2o_vcd_error",
-        "quality",
-        "sky",
-        "thick_cloud",
-        "fog",
-        "no2_vcd",
-        "no2_vcd_error",
+        "time", "h2o_mm", "h2o_vcd_error", "quality", "sky", "thick_cloud", "fog", "no2_vcd", "no2_vcd_error",
     ),
-}
+}  # fmt: skip
 
 
 class Events:
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._streams = 0
         self._closed = False
         self._closing = Nudge()
         self._shared: dict[str, tuple[float, str]] = {}
@@ -65,6 +56,13 @@ class Events:
         with feed.follow() as unsent, feed.changed.listen() as changed:
             return await self._stream(request, news, changed)
 
+    async def until_heard(self, request: web.Request, name: str) -> web.StreamResponse:
+        def news() -> str | None:
+            return None if name in self._source.feeds else '"now":null'
+
+        with self._closing.listen() as closing:
+            return await self._stream(request, news, closing, "this station has not been heard yet")
+
     async def of_network(self, request: web.Request) -> web.StreamResponse:
         def overview() -> list[dict[str, Any]]:
             summaries = [feed.summary() for feed in self._source.feeds.values()]
@@ -90,22 +88,15 @@ class Events:
         return self._shared[key][1]
 
     async def _stream(
-        self, request: web.Request, news: Callable[[], str | None], changed: asyncio.Event
+        self, request: web.Request, news: Callable[[], str | None], changed: asyncio.Event, problem: str = ""
     ) -> web.StreamResponse:
-        if self._streams >= MOST_STREAMS:
-            raise web.HTTPServiceUnavailable(text=f"{MOST_STREAMS} pages are open already")
-        response = web.StreamResponse(
-            headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
-        )
-        self._streams += 1
-        try:
-            async with until_the_client_leaves(request):
-                await response.prepare(request)
-                while not self._closed and (fields := news()):
-                    problem = json.dumps(self._source.problem)
-                    await write(response, f'data: {{"problem":{problem},{fields}}}\n\n'.encode())
-                    await asyncio.sleep(AT_MOST_EVERY_S)
-                    await nudged(changed, AT_LEAST_EVERY_S - AT_MOST_EVERY_S)
-        finally:
-            self._streams -= 1
+        """Until `news` gives None, after which the page connects anew."""
+        response = web.StreamResponse(headers=_HEADERS)
+        async with until_the_client_leaves(request):
+            await response.prepare(request)
+            while not self._closed and (fields := news()):
+                cause = json.dumps(self._source.problem or problem)
+                await write(response, f'data: {{"problem":{cause},{fields}}}\n\n'.encode())
+                await asyncio.sleep(AT_MOST_EVERY_S)
+                await nudged(changed, AT_LEAST_EVERY_S - AT_MOST_EVERY_S)
         return response

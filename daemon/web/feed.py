@@ -16,7 +16,7 @@ Presence: TypeAlias = Literal["online", "quiet", "offline"]
 
 MOST_UNSENT = 2000  # a browser further behind than this loads the day again
 
-_PLACE = frozenset({"id", "time", "latitude", "longitude", "elevation", "flags"})
+_PLACE = frozenset({"id", "time", "latitude", "longitude", "elevation", "channel", "flags"})
 _COLUMN_ENDS = ("_dscd", "_dscd_error", "_vcd", "_vcd_error")
 
 
@@ -52,7 +52,9 @@ class Feed(ABC):
     def add(self, record: Record) -> None:
         self.count += 1
         row = record.row
-        self.latest_time = row.get("time") or self.latest_time
+        # A scan's time lies before its last spectrum's, which at midnight must not turn the day back.
+        if row["time"] and (record.topic == "spectrum" or row["time"] > (self.latest_time or "")):
+            self.latest_time = row["time"]
         if row.get("longitude") is not None:
             self.longitude = row["longitude"]
         if record.topic == "scan":

@@ -32,11 +32,14 @@ class History:
                 yield from (x.row for x in records)
 
     def latest(self) -> list[Record]:
-        """The last scan that was stored, and the last spectrum."""
-        query = "row = (SELECT max(row) FROM results WHERE topic = ?)"
+        """The last results that were stored, the last scan among them."""
+        query = (
+            "(row > (SELECT max(row) - 100 FROM results) "
+            "OR row = (SELECT max(row) FROM results WHERE topic = 'scan'))"
+        )
         for name in reversed(day_files(self._folder)[-10:]):
             with suppress(InputError):
-                if records := [x for y in ("spectrum", "scan") for x in self._records(name, query, [y])]:
+                if records := list(self._records(name, query, [])):
                     return records
         return []
 

@@ -32,7 +32,7 @@ def instrument_view(raw: Spectrum, channel: Channel) -> dict[str, Any]:
 
 def _fits(prepared: PreparedWindow, spectrum: Spectrum) -> list[dict[str, Any]]:
     window = prepared.window
-    named = [{"window": window.name, "gas": gas} for gas in window.targets]
+    named = [{"window": window.name, "gas": gas, "reference": window.reference} for gas in window.targets]
     if Flag.SATURATED in spectrum.flags:
         return [x | {"problem": "the spectrum is saturated"} for x in named]
     try:

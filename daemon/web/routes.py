@@ -94,6 +94,9 @@ class Routes:
         )
 
     async def _station_events(self, request: web.Request) -> web.StreamResponse:
+        name = request.query.get("station")
+        if name is not None and name not in self._source.feeds:
+            return await self._events.until_heard(request, name)
         return await self._events.of_station(request, self._feed(request))
 
     def _feed(self, request: web.Request) -> Feed:

@@ -1,18 +1,19 @@
 """The web server: read-only, and the same for one station and for a network."""
 
+import asyncio
 import errno
 import json
 import logging
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
 import structlog
 from aiohttp import web
 
 from maxdoas.config.station import WebSettings
-from maxdoas.daemon.display import DOUBTFUL, GAS_LABELS, SKY_COLOURS
+from maxdoas.daemon.display import DOUBTFUL, GAS_LABELS, HARMLESS, SKY_COLOURS
 from maxdoas.daemon.web.answers import Answers, compressed, send
 from maxdoas.daemon.web.events import Events
 from maxdoas.daemon.web.feed import Source
@@ -26,6 +27,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 STATIC = Path(__file__).parent / "static"
 GOODBYE_S = 0.5
+MOST_CONNECTIONS = 200  # the archive and the devices need file descriptors too
 # Not from `mimetypes`, which on Windows may call JavaScript plain text.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
@@ -65,18 +67,32 @@ async def serve(source: Source, settings: WebSettings, *, network: bool) -> Asyn
     )
     await runner.setup()
     try:
-        try:
-            await web.TCPSite(runner, settings.host, settings.port).start()
-        except (OSError, UnicodeError) as error:
-            raise CannotListen(settings, error) from None
-        only_local = all(is_loopback(x[0]) for x in runner.addresses)
-        host, port = runner.addresses[0][:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        with closing(await _listen(runner, settings)) as listener:
+            addresses = [x.getsockname() for x in listener.sockets]
+            only_local = all(is_loopback(x[0]) for x in addresses)
+            host, port = addresses[0][:2]
+            host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+            yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
     finally:
         events.close()
         await runner.cleanup()
         await answers.close()
+
+
+class _TurnAway(asyncio.Protocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        transport.close()
+
+
+async def _listen(runner: web.AppRunner, settings: WebSettings) -> asyncio.Server:
+    def accept() -> asyncio.BaseProtocol:
+        assert runner.server
+        return runner.server() if len(runner.server.connections) < MOST_CONNECTIONS else _TurnAway()
+
+    try:
+        return await asyncio.get_running_loop().create_server(accept, settings.host, settings.port)
+    except (OSError, UnicodeError) as error:
+        raise CannotListen(settings, error) from None
 
 
 @web.middleware
@@ -119,6 +135,7 @@ def _vocabulary(settings: WebSettings, network: bool) -> str:
             "tiles": settings.tiles,
             "flags": {x.value: x.meaning for x in Flag},
             "doubtful": sorted(DOUBTFUL),
+            "harmless": sorted(HARMLESS),
             "skyColours": SKY_COLOURS,
             "gasLabels": GAS_LABELS,
             "units": {gas: describe(f"{gas}_dscd")[1] for gas in GAS_LABELS},

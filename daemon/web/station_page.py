@@ -51,10 +51,11 @@ class _OneStation:
 async def serve_station(station: "Station") -> AsyncIterator[str]:
     """Serves as `[web]` says, and gives the page's address."""
     feed = StationFeed(station)
-    for record in await asyncio.to_thread(feed.history.latest):
-        feed.add(record)
     station.on_record.append(feed.add)
     try:
+        stored = await asyncio.to_thread(feed.history.latest)
+        for record in () if feed.count else stored:
+            feed.add(record)
         async with serve(_OneStation({feed.name: feed}), station.settings.web, network=False) as url:
             yield url
     except CannotListen as error:

@@ -44,10 +44,11 @@ export class Chart extends Panel {
     new ResizeObserver(() => this.plot?.setSize(this.size())).observe(this.body);
   }
 
-  // content: { x, low, high, xRange, yRange?, paint(pen), describe(index) }. `low` and `high` set the y range.
+  // content: { x, low, high, xRange, xUnit?, yRange?, paint(pen), describe(index) }. `low` and `high` set the y range.
   show(content) {
-    this.content = content;
     this.node.hidden = !content;
+    if (!content) return;
+    this.content = content;
     this.redraw();
   }
 
@@ -75,7 +76,7 @@ export class Chart extends Panel {
     const unseen = { paths: () => null, points: { show: false } };
     const options = {
       ...this.size(),
-      padding: [6, 16, 0, 0],
+      padding: [6, this.time ? 16 : 24, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 8 }, sync: this.time ? { key: "day", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } } : undefined },
       scales: {
@@ -83,7 +84,7 @@ export class Chart extends Panel {
         y: { range: (_, low, high) => this.content.yRange ?? padded(low, high) },
       },
       axes: [
-        { ...axis, size: 24, space: 64, values: numbers, ...(this.time && clock) },
+        { ...axis, size: 24, space: 64, values: (...x) => numbers(...x).map((tick) => tick + (this.content.xUnit ?? "")), ...(this.time && clock) },
         { ...axis, size: 48, space: 26, values: this.yAxis ? numbers : () => [], ...(!this.yAxis && { grid: { show: false } }) },
       ],
       series: [{}, unseen, unseen],

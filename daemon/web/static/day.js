@@ -15,6 +15,7 @@ export class Day {
     this.station = station;
     this.asked = new URLSearchParams(location.search).get("day"); // null follows the latest results
     this.days = [];
+    this.drawing_ms = 0;
     this.rows = new Map();
     this.charts = new DayCharts(() => this.draw());
     this.route = new Route(() => this.draw());
@@ -34,7 +35,7 @@ export class Day {
     this.latest = this.dayOf(latest);
     if (now.latest_time && !this.days.includes(this.latest)) this.days = [...this.days, this.latest].sort();
     if (reconnected || moved || (this.asked ?? this.latest) !== this.day) this.load();
-    if (this.add(rows)) this.timer ??= setTimeout(() => this.draw(), DRAW_EVERY_MS);
+    if (this.add(rows)) this.timer ??= setTimeout(() => this.draw(), Math.max(DRAW_EVERY_MS, 5 * this.drawing_ms));
     this.showControls();
   }
 
@@ -97,6 +98,7 @@ export class Day {
     clearTimeout(this.timer);
     this.timer = null;
     if (this.note === "Loading") return;
+    const started = performance.now();
     const rows = [...this.rows.values()].sort((a, b) => a.t - b.t);
     const [scans, spectra] = ["scan", "spectrum"].map((topic) => rows.filter((x) => x.topic === topic));
     const empty = this.station ? "No results of this day have been heard since watching began." : "No results on this day.";
@@ -105,5 +107,6 @@ export class Day {
     byId("day-note").hidden = !note;
     this.route.show(this.moving ? scans : [], this.moving ? spectra : [], this.day === this.latest);
     this.charts.show(scans, spectra);
+    this.drawing_ms = performance.now() - started;
   }
 }

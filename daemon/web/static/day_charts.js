@@ -6,7 +6,7 @@ import { rampColour } from "./pen.js";
 import vocabulary from "./vocabulary.js";
 import * as words from "./words.js";
 
-const { degrees, fixed, gasLabel, isDoubtful, isNumber, timeOfDay } = words;
+const { degrees, gasLabel, isDoubtful, isNumber, timeOfDay } = words;
 const SHORTEST_AXIS_S = 1800;
 const WATER_VIEW_BELOW_DEG = -20;
 
@@ -67,19 +67,21 @@ export class DayCharts {
     const gas = this.vcdGas.offer(new Map(words.gasesWith(spectra, "_vcd").map((x) => [x, gasLabel(x)])), "no2");
     if (!gas) return null;
     const styles = [[themeColour("data"), "dot"], [themeColour("suspect"), "ring"], [themeColour("muted"), "cross"]];
-    const rank = (row) => (isDoubtful(row) ? 2 : +Boolean(row.flags?.includes("provisional")));
+    const flagsOf = (row) => row.flags.filter((x) => !vocabulary.harmless.includes(x));
+    const rank = (row) => (isDoubtful(row) ? 2 : Math.min(flagsOf(row).length, 1));
     const { rows, unit, content } = columns(spectra, gas, "vcd", (x) => styles[rank(x)]);
-    const legend = ["good", "provisional", "doubtful"].map((name, i) => rows.some((x) => rank(x) === i) && key(styles[i][0], name, styles[i][1]));
+    const flags = [...new Set(rows.filter((x) => rank(x) === 1).flatMap(flagsOf))];
+    const legend = ["no flag", flags.length === 1 ? words.spaced(flags[0]) : "flagged", "doubtful"].map((name, i) => rows.some((x) => rank(x) === i) && key(styles[i][0], name, styles[i][1]));
     this.vcd.label(`${gasLabel(gas)} tropospheric column`, unit, legend);
     return content;
   }
 
   slantColumns(spectra) {
-    const gases = words.gasesWith(spectra, "_dscd");
-    const gas = this.slantGas.offer(new Map(gases.map((x) => [x, gasLabel(x)])), gases.includes("h2o") ? "h2o" : "no2");
-    if (!gas) return null;
+    const choices = slantChoices(spectra);
+    const label = this.slantGas.offer(new Map([...choices.keys()].map((x) => [x, x])));
+    if (!label) return null;
+    const { gas, rows: all } = choices.get(label);
     const angleOf = (row) => (isNumber(row.elevation) ? nominalElevation(row) : null);
-    const all = spectra.filter((x) => isNumber(x[`${gas}_dscd`]));
     const angles = [...new Set(all.map(angleOf))].sort((a, b) => a - b);
     // Snapshots of the sea are so many and so noisy that they would hide the sky, so they start switched off.
     const isOn = (angle) => (angle > WATER_VIEW_BELOW_DEG || gas === "liquid_water") !== this.toggled.has(`${gas} ${angle}`);
@@ -95,7 +97,7 @@ export class DayCharts {
       return button;
     });
     if (shown.some(isDoubtful)) legend.push(key(doubtful[0], "doubtful", "cross"));
-    this.slant.label(`${gases.length > 1 ? "" : gasLabel(gas)} slant column`, unit, legend);
+    this.slant.label(`${choices.size > 1 ? "" : label} slant column`, unit, legend);
     return content;
   }
 
@@ -110,6 +112,8 @@ export class DayCharts {
     ]);
     const x = scans.map((scan) => scan.t);
     const step_s = usualStep(x);
+    const colours = new Map(scans.map((scan) => [scan.sky]));
+    for (const sky of colours.keys()) colours.set(sky, words.skyColour(sky));
     const reach = (gap_s) => (gap_s < 2 * step_s ? gap_s : step_s) / 2;
     return {
       x,
@@ -119,7 +123,7 @@ export class DayCharts {
       paint: (pen) =>
         scans.forEach((scan, i) => {
           const [from, to] = [x[i] - reach(x[i] - x[i - 1]), x[i] + reach(x[i + 1] - x[i])];
-          pen.block(from, to, 0.32, 1, words.skyColour(scan.sky));
+          pen.block(from, to, 0.32, 1, colours.get(scan.sky));
           if (scan.thick_cloud) pen.block(from, to, 0.15, 0.27, thick);
           if (scan.fog) pen.block(from, to, 0, 0.12, fog);
         }),
@@ -131,12 +135,12 @@ export class DayCharts {
     const rows = scans.filter((x) => isNumber(x.colour_index));
     if (!rows.length) return null;
     const [data, muted] = [themeColour("data"), themeColour("muted")];
-    const uncalibrated = (row) => row.flags?.includes("uncalibrated");
-    const marks = points(rows, (x) => x.colour_index, () => null, () => true, (x) => [data, uncalibrated(x) ? "ring" : "dot"], 2.2);
+    const uncalibrated = (row) => !words.isCalibrated(row);
+    const marks = points(rows, (x) => x.colour_index, () => null, () => true, (x) => (uncalibrated(x) ? [muted, "ring"] : [data, "dot"]), 2.2);
     const thresholds = rows.map((x) => x.colour_index_threshold ?? null);
     this.colour.label("Colour index", "", [
-      rows.some(uncalibrated) && key(data, "uncalibrated", "ring"),
-      thresholds.some(isNumber) && key(muted, "clear above", "dash"),
+      rows.some(uncalibrated) && key(muted, "not calibrated yet", "ring"),
+      thresholds.some(isNumber) && key(muted, rows.some(uncalibrated) ? "clear above, once calibrated" : "clear above", "dash"),
     ]);
     return {
       x: marks.x,
@@ -146,9 +150,24 @@ export class DayCharts {
         pen.line(marks.x, thresholds, muted, { width: 1.5, dashed: true, gap: 5 * usualStep(marks.x) });
         marks.paint(pen);
       },
-      describe: (i) => `${timeOfDay(rows[i].t)} · ${fixed(rows[i].colour_index, 2)}${isNumber(thresholds[i]) ? `, clear above ${fixed(thresholds[i], 2)}` : ""}`,
+      describe: (i) => `${timeOfDay(rows[i].t)} · ${words.colourIndexInWords(rows[i])}`,
     };
   }
+}
+
+// Two spectrometers may give one gas from different bands, and those columns do not compare.
+function slantChoices(spectra) {
+  const choices = new Map();
+  const order = (gas) => ["no2", "h2o"].indexOf(gas);
+  for (const gas of words.gasesWith(spectra, "_dscd").sort((a, b) => order(b) - order(a))) {
+    const rows = spectra.filter((x) => isNumber(x[`${gas}_dscd`]));
+    const channels = new Set(rows.map((x) => x.channel));
+    for (const channel of channels) {
+      const label = channels.size > 1 ? `${gasLabel(gas)}, ${channel}` : gasLabel(gas);
+      choices.set(label, { gas, rows: rows.filter((x) => x.channel === channel) });
+    }
+  }
+  return choices;
 }
 
 function usualStep(times) {

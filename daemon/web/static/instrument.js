@@ -64,6 +64,7 @@ export class Instrument {
     this.spectrum.show({
       x,
       xRange,
+      xUnit: nm ? " nm" : "",
       low: y,
       high: y,
       yRange: limit ? [0, 1.05 * limit] : null,
@@ -88,7 +89,7 @@ export class Instrument {
     const x = fit.nm ?? [];
     const [fitted, residual] = [fit.fitted, fit.residual].map((values) => (values ?? []).map((y) => (isNumber(y) ? y * PER_MILLE : null)));
     const measured = residual.map((y, i) => (isNumber(y) ? y + fitted[i] : null));
-    const shared = { x, xRange: x.length ? [x[0], x.at(-1)] : (this.fit.content?.xRange ?? [0, 1]) };
+    const shared = { x, xUnit: " nm", xRange: x.length ? [x[0], x.at(-1)] : (this.fit.content?.xRange ?? [0, 1]) };
     this.fit.label(named ? "fit" : `${gasLabel(fit.gas)} fit`, "10⁻³ optical depth", [key(muted, "measured", "dash"), key(data, "fitted", "dash")]);
     this.fit.show({
       ...shared,
@@ -100,8 +101,11 @@ export class Instrument {
       },
       describe: (i) => `${fixed(x[i], 2)} nm · ${fixed(fitted[i], 2)}`,
     });
-    this.captions[1].textContent = fit.problem ? `No fit: ${fit.problem}` : `${fit.window} · ${words.columnInWords(fit.gas, fit.column, fit.error).text}`;
-    this.residual.label("Residual", "10⁻³, against wavelength in nm", [isNumber(fit.rms) && element("span.key", `RMS ${(fit.rms * PER_MILLE).toPrecision(2)}`)]);
+    const against = fit.reference === "fixed" ? "" : ", against the fixed reference";
+    this.captions[1].textContent = fit.problem
+      ? `No fit: ${fit.problem}`
+      : `${fit.window} · ${words.columnInWords(fit.gas, fit.column, fit.error).text}${against}`;
+    this.residual.label("Residual", "10⁻³", [isNumber(fit.rms) && element("span.key", `RMS ${(fit.rms * PER_MILLE).toPrecision(2)}`)]);
     this.residual.show({
       ...shared,
       low: residual,

@@ -6,6 +6,7 @@ import * as words from "./words.js";
 
 const { capitalised, degrees, fixed, isNumber, seconds } = words;
 const OLD_S = 1800;
+const BUSY_STATES = ["measuring", "darks", "horizon_scan"];
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 export const isMoving = (status) => Boolean(status) && status.platform !== "fixed";
@@ -69,8 +70,7 @@ function h2oTile(scan) {
 function skyTile(scan) {
   const name = element("p.value.word", swatch(words.skyColour(scan.sky)), capitalised(words.spaced(scan.sky ?? "unknown")));
   const extras = words.skyExtras(scan).map((x) => element("span.pill.small.idle", x));
-  const threshold = isNumber(scan.colour_index_threshold) ? `, clear above ${fixed(scan.colour_index_threshold, 2)}` : "";
-  const index = isNumber(scan.colour_index) && element("span", `Colour index ${fixed(scan.colour_index, 2)}${threshold}`);
+  const index = isNumber(scan.colour_index) && element("span", `Colour index ${words.colourIndexInWords(scan)}`);
   const sun = isNumber(scan.sza) && element("span", `SZA ${fixed(scan.sza, 0)}°`);
   return ["Sky", name, element("p.note", ...extras, index, sun)];
 }
@@ -81,7 +81,7 @@ function columnTile(row) {
   const gas = gases.includes("no2") ? "no2" : gases[0];
   const { number, spread, unit } = words.columnInWords(gas, row[`${gas}_${kind}`], row[`${gas}_${kind}_error`]);
   const title = kind === "vcd" ? "tropospheric column" : `slant column at ${degrees(row.elevation)}`;
-  return [`${words.gasLabel(gas)} ${title}`, bigNumber(number, spread, ""), element("p.note", element("b", unit.replace(/^10/, "× 10")), ...flagList(row))];
+  return [`${words.gasLabel(gas)} ${title}`, bigNumber(number, spread, ""), element("p.note", element("b", unit), ...flagList(row))];
 }
 
 function fact([name, text, doubtful]) {
@@ -91,7 +91,8 @@ function fact([name, text, doubtful]) {
 function* facts(status) {
   const { elevation, azimuth, gps, backlog, disk_free_mb } = status;
   const towards = isNumber(azimuth) ? `, towards ${fixed(azimuth, 0)}° (${COMPASS.at(Math.round(azimuth / 45) % 8)})` : "";
-  yield ["Pointing", isNumber(elevation) ? `${degrees(elevation)} elevation${towards}` : "not known"];
+  const underWay = BUSY_STATES.includes(status.state) && !status.reasons.some((x) => x.source === "telescope");
+  yield ["Pointing", isNumber(elevation) ? `${degrees(elevation)} elevation${towards}` : underWay ? "moving" : "not known"];
   for (const [name, { temperature_c, target_c, stable }] of Object.entries(status.spectrometers)) {
     if (!isNumber(temperature_c)) continue;
     const cooler = stable ? ", stable" : isNumber(target_c) ? `, not yet steady at ${fixed(target_c, 1)} °C` : "";
@@ -102,7 +103,7 @@ function* facts(status) {
     const speed = status.platform === "ship" ? `${fixed(gps.speed_m_s * 1.944, 1)} kn` : `${fixed(gps.speed_m_s * 3.6, 0)} km/h`;
     yield ["Speed", isNumber(gps.heading) ? `${speed}, heading ${fixed(gps.heading, 0)}°` : speed];
   }
-  yield ["Backlog", backlog ? `${backlog} unsent` : "none"];
+  yield ["Backlog", backlog ? `${backlog} to send` : "none"];
   if (isNumber(disk_free_mb)) yield ["Disk", `${fixed(disk_free_mb / 1000, disk_free_mb < 10000 ? 1 : 0)} GB free`];
 }
 

@@ -73,17 +73,18 @@ export class Route {
     const [low, high] = [0.02, 0.99].map((x) => percentile(values, x));
     const wanted = new Set(rows.map((x) => x.id));
     for (const [id, mark] of this.marks) if (!wanted.has(id) && this.marks.delete(id)) mark.remove();
+    const color = themeColour("outline");
     rows.forEach((row, i) => {
       const mark = this.marks.get(row.id) ?? this.newMark(row);
       mark.text = () => `${words.timeOfDay(row.t)} · ${quantity.inWords(row)}`;
-      mark.setStyle({ fillColor: rampColour(high > low ? (values[i] - low) / (high - low) : 0.5), color: themeColour("outline") });
+      mark.setStyle({ fillColor: rampColour(high > low ? (values[i] - low) / (high - low) : 0.5), color });
     });
     if (!rows.length) return this.panel.label("Route");
     const { factor, label } = quantity.unit(Math.max(Math.abs(low), Math.abs(high)));
     const ramp = element("span.ramp");
     ramp.style.background = `linear-gradient(to right, ${[0, 1, 2, 3, 4].map((x) => rampColour(x / 4))})`;
     const ends = [low, high].map((x) => fixed(x / factor, (high - low) / factor < 1 ? 2 : 1));
-    this.panel.label(named ? "along the route" : `${quantity.label} along the route`, "", [element("span.key", ends[0], ramp, `${ends[1]} ${label.replace(/^10/, "× 10")}`)]);
+    this.panel.label(named ? "" : quantity.label, "", [element("span.key", ends[0], ramp, `${ends[1]} ${label.replace(/^10/, "× 10")}`)]);
   }
 
   newMark(row) {

@@ -10,6 +10,7 @@ export function showStation(station) {
   const day = new Day(station);
   const instrument = station === null ? new Instrument() : null; // counts do not travel over MQTT
   listen(address("page/events", { station }), ({ now, rows }, first) => {
+    if (!now) return;
     byId("station").hidden = false;
     showNow(now);
     day.update(now, rows, first);

@@ -1,5 +1,6 @@
 // Numbers, times and states in plain words. Times are the station's, in UTC; the browser's clock is never asked.
 
+import { themeColour } from "./dom.js";
 import vocabulary from "./vocabulary.js";
 
 const STATES = {
@@ -16,10 +17,11 @@ export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1
 export const spaced = (name) => name.replaceAll("_", " ");
 export const gasLabel = (gas) => lookUp(vocabulary.gasLabels, gas) ?? gas;
 export const flagMeaning = (flag) => lookUp(vocabulary.flags, flag) ?? "";
-export const skyColour = (sky) => lookUp(vocabulary.skyColours, sky) ?? vocabulary.skyColours.unknown;
+export const skyColour = (sky) => (sky !== "unknown" && lookUp(vocabulary.skyColours, sky)) || themeColour("line");
 export const skyExtras = (scan) => ["thick_cloud", "fog"].filter((x) => scan[x]).map(spaced);
 export const skyInWords = (scan) => [spaced(scan.sky ?? "unknown"), ...skyExtras(scan)].join(", ");
 export const isDoubtful = (row) => (row.flags ?? []).some((x) => vocabulary.doubtful.includes(x));
+export const isCalibrated = (scan) => isNumber(scan.colour_index_error) || !scan.flags?.includes("uncalibrated");
 export const degrees = (value) => `${fixed(value, Number.isInteger(+value.toFixed(1)) ? 0 : 1)}°`;
 export const timeOfDay = (time_s, length = 5) => new Date(time_s * 1000).toISOString().substr(11, length);
 export const errorMm = (scan) => (isNumber(scan.h2o_vcd_error) ? scan.h2o_vcd_error / vocabulary.moleculesPerMm : null);
@@ -43,7 +45,7 @@ export const powerOfTen = (exponent) =>
 export function scaledUnit(gas, largest) {
   const base = (lookUp(vocabulary.units, gas) ?? "molec/cm2").replace(/^1$/, "").replaceAll("2", "²").replace("5", "⁵");
   const magnitude = largest > 0 ? Math.floor(Math.log10(largest)) : 0;
-  const exponent = magnitude >= 13 && magnitude < 18 ? 15 : Math.abs(magnitude) > 3 ? magnitude : 0;
+  const exponent = magnitude >= 12 && magnitude < 18 ? 15 : Math.abs(magnitude) > 3 ? magnitude : 0;
   return { factor: 10 ** exponent, label: exponent ? `${powerOfTen(exponent)} ${base}` : base };
 }
 
@@ -54,9 +56,15 @@ export function withError(value, error) {
 }
 
 export function columnInWords(gas, value, error) {
-  const { factor, label } = scaledUnit(gas, Math.abs(value));
+  const { factor, label } = scaledUnit(gas, Math.max(Math.abs(value), error ?? 0));
   const [number, spread] = withError(value / factor, isNumber(error) ? error / factor : null);
-  return { number, spread, unit: label, text: `${number} ${spread} ${label.replace(/^10/, "× 10")}` };
+  const unit = label.replace(/^10/, "× 10");
+  return { number, spread, unit, text: `${number} ${spread} ${unit}` };
+}
+
+export function colourIndexInWords(scan) {
+  const threshold = isNumber(scan.colour_index_threshold) ? `, clear above ${fixed(scan.colour_index_threshold, 2)}` : "";
+  return fixed(scan.colour_index, 2) + (isCalibrated(scan) ? threshold : ", not calibrated yet");
 }
 
 export function duration(length_s) {
