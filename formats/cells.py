@@ -29,7 +29,7 @@ _MISSING = {
     "-1.#ind",
 }
 _LONGEST_TEXT = 2000
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.A)
+_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eEdD][+-]?\d+)?", re.A)
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,'’\s]*([eEdD][+-]?\d+)?")
 _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),

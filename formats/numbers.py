@@ -15,7 +15,7 @@ from maxdoas.retrieval.spectrum import FloatArray
 
 # Digits, signs and separators, and nothing that makes a word, a date or a time of them.
 _DATA_LINE = re.compile(
-    r"""[ \t"]*[+-]?[.,]?\d(?:[\d.,;'’"\s+]|(?<!\d)-|(?<=[\d.])[ed](?=[+-]?\d)|nan|inf|n/a)*""", re.I
+    r"""[ \t"]*[+-]?[.,]?\d(?:[\d.,;'’"\s+]|(?<!\d)-|(?<=[\d.])[ed](?=[+-]?\d)|nan|inf|n/a)*+""", re.I
 )
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}|\d{4,})(?!\d)|\d{4},\d")
 _COMMENT = re.compile(r'[ "]*([*%!]|//|;(?![-;\d])|#(?![A-Z/0]+[!?]|N/?[AV]\b))')  # but not #DIV/0!
@@ -62,7 +62,7 @@ def split_header(text: str) -> tuple[list[str], Block | None]:
 
 
 def _is_damaged_row(line: str, row_below: str) -> bool:
-    if _COMMENT.match(line) or re.search(r"[:=]|\d[-/.]\d+[-/.]\d", line):
+    if len(line) > 1000 or _COMMENT.match(line) or re.search(r"[:=]|\d[-/.]\d+[-/.]\d", line):
         return False
     delimiter = delimiter_of(row_below)
     row, below = (cells.without_empty_end(_cells_of(x, delimiter)) for x in (line, row_below))

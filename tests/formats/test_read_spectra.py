@@ -236,3 +236,13 @@ def test_cross_section_unit_and_medium(tmp_path, capsys):
     assert 'medium = "air"' in capsys.readouterr().err
     with pytest.raises(InputError, match="Ångström or wavenumbers"):
         read("", NM * 10)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [files.plain() + "412.5 " + "1" * 250_000 + "x\n", "1" + "," * 250_000 + "x\n1.5\n"],
+    ids=["digits", "commas"],
+)
+def test_long_lines_do_not_make_the_patterns_backtrack_for_minutes(tmp_path, content):
+    with pytest.raises(InputError):
+        read_spectrum(saved(tmp_path, content), utc())
