@@ -1,7 +1,7 @@
 """How much of an H2O slant column is missed because strong lines favour short light paths.
 
-The light paths are taken as gamma-distributed, which one strong line's air mass factor pins down. The
-spectrum that follows is fitted, and corrected for saturation as if there were only one path.
+The ensemble has the air mass factor of one strong line. Its loss against a weak line is scaled to every
+other line, and the spectrum that follows is fitted and corrected for saturation as the station would do it.
 """
 
 from functools import cache
@@ -9,23 +9,21 @@ from functools import cache
 import numpy as np
 from radiative_transfer import FloatArray
 from scipy.interpolate import RegularGridInterpolator
+from sky_ensemble import STRONG_LINE_DEPTH
 
 from maxdoas.retrieval.doas.references import cross_section, fine_grid
 from maxdoas.retrieval.doas.slit import Slit, convolve
 
-LOG_COLUMNS = np.linspace(np.log(1e20), np.log(2e25), 40)
-VARIANCES = np.array([1e-9, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3])
+# The vertical optical depth at which a line has half of the full loss. Runs over many depths give this
+# under a clear sky; under haze and cloud it is larger, but there the loss is small.
+HALF_LOSS_DEPTH = 0.2
+AXES = (np.log(np.geomspace(1e21, 3e23, 14)), np.log([0.9, 2, 4, 8, 20, 50]), np.array([0, 0.15, 0.3, 0.45]))
 
 
-def path_variance(weak_amf: FloatArray, strong_amf: FloatArray, depth: float) -> FloatArray:
-    """The variance of the light paths over their squared mean."""
-    x = np.geomspace(300, 1e-4, 100)
-    return np.interp(strong_amf / weak_amf, np.log1p(x) / x, x) / (depth * weak_amf)
-
-
-def seen_fraction(slant_column: FloatArray, variance: FloatArray) -> FloatArray:
-    log_column = np.log(slant_column).clip(LOG_COLUMNS[0], LOG_COLUMNS[-1])
-    return _table()((variance.clip(VARIANCES[0], VARIANCES[-1]), log_column))
+def seen_fraction(vcd: FloatArray, amf: FloatArray, loss: FloatArray) -> FloatArray:
+    """`loss` is one less the ratio of the strong line's air mass factor to that of a weak one."""
+    point = np.log(vcd), np.log(amf), loss
+    return _table()(tuple(x.clip(axis[0], axis[-1]) for x, axis in zip(point, AXES, strict=True)))
 
 
 @cache
@@ -34,10 +32,16 @@ def _table() -> RegularGridInterpolator:
     lines = cross_section("h2o", grid_nm)
     design = [1e23 * convolve(grid_nm, lines, pixels_nm, slit), *np.vander((pixels_nm - 644) / 36, 5).T]
     fit = np.linalg.pinv(np.transpose(design))[0]
-    depths = np.outer(np.exp(LOG_COLUMNS), lines)
-    fitted = [
-        np.log(-np.log(convolve(grid_nm, np.exp(-np.log1p(depths * v) / v), pixels_nm, slit)) @ fit)
-        for v in VARIANCES
-    ]
-    corrected = np.interp(fitted, fitted[0], LOG_COLUMNS)
-    return RegularGridInterpolator((VARIANCES, LOG_COLUMNS), np.exp(corrected - LOG_COLUMNS))
+
+    def log_fitted(slant_depths: FloatArray) -> FloatArray:
+        return np.log(-np.log(convolve(grid_nm, np.exp(-slant_depths), pixels_nm, slit)) @ fit)
+
+    log_columns = np.linspace(np.log(1e20), np.log(2e25), 80)
+    one_path = log_fitted(np.outer(np.exp(log_columns), lines))
+    fractions = []
+    for log_vcd in AXES[0]:
+        depths = np.exp(log_vcd) * lines
+        growth = (1 + HALF_LOSS_DEPTH / STRONG_LINE_DEPTH) * depths / (depths + HALF_LOSS_DEPTH)
+        fitted = log_fitted(np.multiply.outer(np.exp(AXES[1]), depths * (1 - np.outer(AXES[2], growth))))
+        fractions.append(np.exp(np.interp(fitted, one_path, log_columns) - log_vcd - AXES[1][:, None]))
+    return RegularGridInterpolator(AXES, np.array(fractions))

@@ -12,7 +12,7 @@ import numpy as np
 import sky_ensemble as ensemble
 from build_sky_curves import MOLECULES_CM2_PER_DU, band_cross_sections, ozone_amf
 from radiative_transfer import FloatArray, layer_amounts
-from strong_lines import path_variance, seen_fraction
+from strong_lines import seen_fraction
 
 from maxdoas.retrieval.sky.bands import BANDS_NM, SMALLEST_RATIO, colour_pair
 from maxdoas.retrieval.sky.curves import THICK_CLOUD_DEPTH, THRESHOLD_AOD
@@ -92,12 +92,12 @@ class Draw:
         self.roughness = self._log_uniform(0.07, 1.3)  # how far the sky is from one-dimensional and steady
 
     def measure(self, *, mishaps: bool) -> tuple[Sweeps, Truth]:
-        """With `mishaps`, some scans lack a quantity and some are spoilt."""
+        """With `mishaps`, some scans lack a quantity or a free horizon, and some are spoilt."""
         rng, instrument = self.rng, self.instrument
         vcd, shares, surface = self._water_vapour()
         signals = self._signals(vcd, shares)
         seen, cover, thick, fog = self._clouded(signals)
-        views = self._measured(*seen)
+        views = self._measured(*self._obstructed(seen, self._some(0.15 * mishaps)))
         levels = views[LEVEL_COLUMNS, :, -1].copy()
         faulty = self._some(0.025 * mishaps * (self.views > 2))
         self._spoil(views, faulty)
@@ -115,7 +115,7 @@ class Draw:
         for column, lacks in missing.items():
             views[column] = np.where(lacks, np.nan, views[column])
         levels[np.isnan(views[LEVEL_COLUMNS, :, -1])] = np.nan
-        surface = np.where(self._some(0.7 * mishaps), np.nan, surface * np.exp(self._normal(0.08)))
+        surface = np.where(self._some(0.6 * mishaps), np.nan, surface * np.exp(self._normal(0.08)))
         pressure = self.scenes["pressure_hpa"][self.scene] + self._normal(7)
         sweeps = Sweeps(views, pressure[:, 0], surface[:, 0], instrument.pair_nm, instrument.o4_band_nm)
         return sweeps, Truth(vcd[:, 0], levels, cover[:, 0], thick[:, 0], fog[:, 0], faulty[:, 0])
@@ -144,8 +144,8 @@ class Draw:
         basis_amf = self._pick("h2o_amf")
         h2o = vcd * np.einsum("kcsv,sk->csv", basis_amf, shares)
         usual_amf = np.tensordot(BASIS_CM / BASIS_CM.sum(), basis_amf, 1)
-        variance = path_variance(usual_amf, self._pick("strong_line_amf"), ensemble.STRONG_LINE_DEPTH)
-        h2o_seen = h2o * seen_fraction(h2o, variance) ** (1 + self._normal(0.25))
+        loss = 1 - self._pick("strong_line_amf") / usual_amf
+        h2o_seen = h2o * seen_fraction(vcd, h2o / vcd, loss) ** (1 + self._normal(0.2))
 
         ozone = self.rng.uniform(220, 420, (self.scans, 1)) * MOLECULES_CM2_PER_DU * ozone_amf(self.sza)
         no2 = np.minimum(3e15 * np.exp(self._normal(1.1)), 5e16) * basis_amf[1] ** 0.8
@@ -191,6 +191,21 @@ class Draw:
         seen = np.concatenate([np.log(cloud_light + sky_light), columns])
         return seen, cover, overcast & (depth > THICK_CLOUD_DEPTH), overcast & grounded
 
+    def _obstructed(self, signals: FloatArray, obstructed: FloatArray) -> FloatArray:
+        """Trees, roofs or hills fill part of the lowest views, lit by the sun and the upper sky."""
+        horizon_deg = self._log_uniform(1.5, 10) * obstructed
+        hidden = (horizon_deg - self.elevation + 0.5).clip(0, 1) * self.rng.uniform(
+            0.4, 1.6, horizon_deg.shape
+        )
+        hidden = hidden.clip(0, 1)
+        redder = np.array([-np.abs(self._normal(0.5)), np.zeros_like(horizon_deg)])
+        lit = (
+            hidden * np.exp(signals[:2].mean(axis=-1, keepdims=True) + redder) * self._log_uniform(0.05, 1.5)
+        )
+        light = lit + (1 - hidden) * np.exp(signals[:2])
+        columns = signals[2:, :, -1:] * self.rng.uniform(0.8, 1.5, horizon_deg.shape)
+        return np.concatenate([np.log(light), signals[2:] + lit[1] / light[1] * (columns - signals[2:])])
+
     def _measured(self, short: FloatArray, long: FloatArray, o4: FloatArray, h2o: FloatArray) -> FloatArray:
         """The Columns of a sweep, with the errors of a real instrument under a real sky."""
         rng, shape = self.rng, self.slots.shape
@@ -213,12 +228,13 @@ class Draw:
 
         def fitted(column: FloatArray, noise: FloatArray, uneven: FloatArray) -> list[FloatArray]:
             error = noise * np.exp(rng.normal(0, 0.15, shape) - self._some(0.5) * 0.4 * (long - long[:, -1:]))
+            error *= np.exp((rng.random(shape) < 0.02) * rng.uniform(0, 3, shape))  # a poor fit
             value = column + uneven * column - 0.3 * drift * column[:, -1:] + error * rng.normal(0, 1, shape)
             return [value, error * np.exp(self._normal(0.3))]
 
-        # Cross sections, and for O4 the day's temperature and pressure.
+        # The O4 cross section, and the day's temperature and pressure. An error in the H2O cross section
+        # would scale every column alike, so the error bars leave it out, as those of Wagner et al. (2013) do.
         o4 = o4 * np.exp(self._normal(np.where(self._some(0.2), 0.1, 0.04)))
-        h2o = h2o * np.exp(self._normal(0.025))
         o4_fit = fitted(o4, self._log_uniform(0.003, 0.12), 0.012 * scatter[2])
         h2o_fit = fitted(h2o, self._log_uniform(1e20, 4e21), 0.016 * scatter[3])
         elevation = self.elevation + self._normal(0.2) * self.roughness * (self.elevation < 90)

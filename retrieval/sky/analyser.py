@@ -25,6 +25,7 @@ from maxdoas.retrieval.spectrum import FloatArray
 from maxdoas.retrieval.view import View
 
 H2O_BANDS_NM = {610, 670}  # a spectrometer that has both covers the 650 nm band
+SURVEYED_IN_FULL, SURVEY_STEP_S = 500, 1200.0  # in a long record, neighbouring scans add little
 _UNKNOWN = np.full(len(Level), np.nan)
 
 
@@ -73,7 +74,12 @@ class ScanAnalyser:
     def survey(self, scans: Iterable[Sequence[View]]) -> None:
         """Calibrate from a whole record. From then on `analyse` uses its past and its future alike."""
         self._surveyed = True
-        for views in scans:
+        last_s = -math.inf
+        for number, views in enumerate(filter(None, scans)):
+            time_s = views[0].time.timestamp()
+            if number >= SURVEYED_IN_FULL and abs(time_s - last_s) < SURVEY_STEP_S:
+                continue
+            last_s = time_s
             for channel in self._channels(views):
                 if within_tables(channel.sweep):
                     self._learn(channel, read(channel.sweep, _UNKNOWN, _UNKNOWN))
@@ -155,7 +161,7 @@ class ScanAnalyser:
             self._before = glance
         votes = [x.reading.odds for x in seen if x.reading]
         if sound := [odds for odds in votes if odds.faulty < 0]:
-            odds: Odds | None = Odds(*(sum(parts) / len(sound) for parts in zip(*sound, strict=True)))
+            odds = Odds._make(sum(parts) / len(sound) for parts in zip(*sound, strict=True))
         elif votes:
             return fields, flags | {Flag.UNSTEADY_SKY}
         else:

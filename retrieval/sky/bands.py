@@ -1,6 +1,7 @@
 """The narrow bands whose brightness tells the sky's colour."""
 
 from collections.abc import Collection
+from functools import cache
 
 import numpy as np
 
@@ -45,5 +46,6 @@ def colour_pair(
     return None
 
 
+@cache
 def o4_band(window_middle_nm: float) -> int:
     return min(O4_BANDS_NM, key=lambda band_nm: abs(band_nm - window_middle_nm))

@@ -20,7 +20,7 @@ LONGEST_GAP_S = 1800.0
 SPREAD = 0.14 / 0.51  # the published 0.14, over the way from overcast to clear at 330/390 nm and SZA 50
 THICK_O4_EXCESS = 0.85
 FOG_O4_SPREAD = 0.37
-SURE = 0.6
+SURE, LIKELY = 0.6, 0.5  # probabilities
 
 _CLASSES: dict[Cover, SkyClass] = {
     Cover.CLEAR: "clear",
@@ -97,15 +97,16 @@ def classify(sweep: Sweeps, reference: Curves, levels: FloatArray, jumpy: bool, 
     probabilities = odds.of_covers
     cover = Cover.BROKEN if jumpy else Cover(int(probabilities.argmax()))
     name = _CLASSES[cover]
-    if cover == Cover.BROKEN:
+    if not jumpy and probabilities[cover] < SURE:
+        published = published_sky(sweep, reference, levels, jumpy).name
+        if published != "unknown":
+            name = published
+        elif probabilities[cover] < LIKELY:
+            return Sky()
+    if name == "broken_clouds":
         if levels[Level.COLOUR] >= reference.threshold_colour[0]:
             return Sky("cloud_holes", False, False)
         return Sky(name, _thick(reference, levels, sunlit=True), False)
-    if (
-        probabilities[cover] < SURE
-        and (published := published_sky(sweep, reference, levels, jumpy).name) != "unknown"
-    ):
-        name = published
     overcast = name == "continuous_clouds"
     return Sky(name, overcast and bool(odds.thick > 0), overcast and bool(odds.fog > 0))
 
