@@ -1,6 +1,8 @@
 """Turning TOML into checked settings, with errors that name the file, the key and what is allowed."""
 
+import re
 import tomllib
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -17,6 +19,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from maxdoas.retrieval.errors import SettingsError
+
+_BACKSLASHES = "write a Windows path with / or in single quotes, as in 'C:\\data'"
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
 
 
 class Section(BaseModel):
@@ -50,6 +55,8 @@ def _is_number(annotation: Any) -> bool:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if any(x < " " for x in str(path)):  # "C:\temp" holds a tab
+        raise ValueError(_BACKSLASHES)
     folder: Path = (info.context or {}).get("folder", Path())
     return (folder / path.expanduser()).absolute()
 
@@ -62,7 +69,7 @@ def _window_beside_the_file(name: str, info: ValidationInfo) -> str:
 SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
 WindowName = Annotated[str, AfterValidator(_window_beside_the_file)]  # built in, or a TOML file
 # Safe as an MQTT topic level and as part of a file name.
-Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
+Name = Annotated[str, Field(pattern=_NAME)]
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -71,9 +78,22 @@ def parse_toml(model: type[SectionT], text: str, path: Path) -> SectionT:
     try:
         return model.model_validate(tomllib.loads(text), context={"folder": path.parent})
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path}: not valid TOML: {error}") from None
+        raise SettingsError(f"{path}: not valid TOML: {error}{_likely_cause(text, str(error))}") from None
     except ValidationError as error:
         raise SettingsError("\n".join(f"{path}: {explain(x)}" for x in error.errors())) from None
+
+
+def _likely_cause(text: str, complaint: str) -> str:
+    """Names what is hard to see in the line, without quoting the line, which might hold a password."""
+    place = re.search(r"line (\d+), column (\d+)", complaint)
+    if place is None:
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2])
+    if not (character := line[column - 1 : column]).isascii():
+        return f"; replace the {unicodedata.name(character, 'character').lower()} there"
+    if "\\" in line[:column]:
+        return f"; {_BACKSLASHES}"
+    return "; write decimals with a point" if re.match(r"\d,\d", line[max(column - 2, 0) :]) else ""
 
 
 def from_options(model: type[SectionT], **options: Any) -> SectionT:
@@ -90,5 +110,7 @@ def explain(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         cause = "this key is required"
     elif error["type"] == "string_pattern_mismatch":
-        cause = f"{error['input']!r} must match {error['ctx']['pattern']}"
+        pattern = error["ctx"]["pattern"]
+        rule = "be 1 to 63 of A-Z, a-z, 0-9, - and _" if pattern == _NAME else f"match {pattern}"
+        cause = f"{error['input']!r} must {rule}"
     return f"{key}: {cause}" if key else cause

@@ -27,7 +27,10 @@ def test_init_prints_settings_that_can_run(maxdoas, tmp_path, kind):
         ("duration_s = 60 ", "duration_s = -1 ", "sequence.duration_s: Input should be greater than 0"),
         ("duration_s = 60 ", "duration_s = nan ", "sequence.duration_s: Input should be a finite number"),
         ("duration_s = 60 ", "duration_s = true ", "sequence: duration_s must be a number"),
-        ("duration_s = 60 ", "duration_s = 6,5 ", "line 14"),
+        ("duration_s = 60 ", "duration_s = 6,5 ", "(at line 14, column 15); write decimals with a point"),
+        ("duration_s = 60 ", "duration_s =\u00a060 ", "replace the no-break space"),
+        ('folder = "data"', 'folder = "C:\\data"', "single quotes"),
+        ('folder = "data"', 'folder = "C:\\temp"', "archive.folder: write a Windows path"),
         (
             "[telescope]",
             '[[spectrometers]]\ndriver = "ocean-optics"\n[telescope]',
@@ -35,7 +38,7 @@ def test_init_prints_settings_that_can_run(maxdoas, tmp_path, kind):
         ),
         ("[site]", "[sight]", "unknown key sight"),
         ("latitude_deg = 49.99", "", "site.latitude_deg: this key is required"),
-        ('name = "roof"', 'name = "a/#"', "station.name: 'a/#' must match"),
+        ('name = "roof"', 'name = "a/#"', "station.name: 'a/#' must be 1 to 63"),
         ('name = "roof"', 'name = "roof\\n"', "station.name"),
         (
             "max_deg = 90",
