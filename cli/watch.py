@@ -62,7 +62,7 @@ async def _watch(broker: Broker, page: WebSettings | None, *, as_json: bool) -> 
     def show(heard: Heard) -> None:
         if not as_table and (line := to_line(heard)):
             try:
-                print(line, flush=True)
+                print(line.encode(console.encoding, "replace").decode(console.encoding), flush=True)
             except BrokenPipeError:  # `| head` has had enough
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 stop.set()

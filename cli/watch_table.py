@@ -1,7 +1,6 @@
 """What `watch` prints for people: a table in a terminal, and plain lines anywhere else."""
 
 from rich.console import Group
-from rich.table import Table
 from rich.text import Text
 
 from maxdoas.daemon.display import h2o_error_mm, printable, sky_in_words
@@ -17,27 +16,36 @@ _STYLES = {
     "ok": "green",
 }
 _ORDER = [*_STYLES, "unknown"]
+_HEADER = ["station", "health", "state", "scan UTC", "column", "sky"]
 
 
 def station_table(network: Network, width: int, height: int) -> Group:
-    """Those in trouble come first, since the rest may not fit."""
+    """Those in trouble come first, since the rest may not fit. Their notes get a line of their own."""
     stations = sorted(network.feeds.values(), key=lambda x: (_ORDER.index(_health(x)), x.name))
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for name in ("station", "health", "state", "scan UTC", "column", "sky", "notes"):
-        table.add_column(name, no_wrap=True)
-    shown = stations[: max(height - 3, 1)]
-    rows = [_cells(x) for x in shown]
-    # Notes get what is left, and never squeeze the numbers.
-    taken = sum(
-        max([len(str(x.header)), *(len(row[i]) for row in rows)]) + 2
-        for i, x in enumerate(table.columns[:-1])
-    )
-    table.columns[-1].max_width = max(width - taken, 5)
-    for station, cells in zip(shown, rows, strict=True):
-        texts = [Text(printable(x), "" if station.presence() == "online" else "dim") for x in cells]
-        texts[1].style = _STYLES.get(cells[1], "")
-        table.add_row(*texts)
-    return Group(_summary(network, stations, len(stations) - len(shown)), table)
+    shown: list[HeardStation] = []
+    free = height - 3
+    for station in stations:
+        if (free := free - 1 - bool(_notes(station))) < 0:
+            break
+        shown.append(station)
+    rows = [_HEADER, *([printable(x) for x in _cells(station)] for station in shown)]
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    # In a narrow terminal the state gives way to the sky class.
+    columns = [i for i, name in enumerate(_HEADER) if name != "state" or sum(widths[:-1]) + 17 <= width]
+    lines = [_summary(network, stations, len(stations) - len(shown))]
+    for index, row in enumerate(rows):
+        lines.append(
+            Text("".join(row[i].ljust(widths[i]) for i in columns).rstrip(), "" if index else "bold")
+        )
+        if index:
+            if shown[index - 1].presence() != "online":
+                lines[-1].stylize("dim", widths[0] + widths[1])
+            lines[-1].stylize(_STYLES.get(row[1], ""), widths[0], widths[0] + widths[1])
+            if notes := _notes(shown[index - 1]):
+                lines.append(Text(f"  {printable(notes)}", "italic"))
+    for line in lines:
+        line.truncate(width, overflow="ellipsis")
+    return Group(*lines)
 
 
 def _summary(network: Network, stations: list[HeardStation], hidden: int) -> Text:
@@ -52,7 +60,7 @@ def _summary(network: Network, stations: list[HeardStation], hidden: int) -> Tex
         network.skipped
     )
     stale = [(f"STALE: {network.problem}. ", "bold red")] * bool(network.problem)
-    return Text.assemble(*stale, "; ".join(parts), no_wrap=True, overflow="ellipsis")
+    return Text.assemble(*stale, "; ".join(parts))
 
 
 def _health(station: HeardStation) -> str:
@@ -62,11 +70,6 @@ def _health(station: HeardStation) -> str:
 
 def _cells(station: HeardStation) -> list[str]:
     status, scan = station.status(), station.scan
-    notes = []
-    if status and station.presence() != "online":
-        notes = [f"last status {status['time'][:16].replace('T', ' ')}"]
-    elif status:
-        notes = _reasons(status) + [f"{status['backlog']} unsent"] * (status["backlog"] > 20)
     time = (scan and scan["time"]) or ""
     same_day = status and status["time"][:10] == time[:10]
     return [
@@ -76,8 +79,15 @@ def _cells(station: HeardStation) -> list[str]:
         time[11 if same_day else 5 : 16].replace("T", " "),
         _column(scan) if scan else "",
         sky_in_words(scan)[:40] if scan else "",
-        "; ".join(notes),
     ]
+
+
+def _notes(station: HeardStation) -> str:
+    if not (status := station.status()):
+        return ""
+    if station.presence() != "online":
+        return f"last status {status['time'][:16].replace('T', ' ')} UTC"
+    return "; ".join(_reasons(status) + [f"{status['backlog']} results to send"] * (status["backlog"] > 20))
 
 
 def _reasons(status: Row) -> list[str]:
@@ -88,7 +98,7 @@ def _column(scan: Row) -> str:
     if scan.get("h2o_mm") is not None:
         error_mm = h2o_error_mm(scan)
         error = "" if error_mm is None else f" +- {error_mm:.1f}"
-        quality = "" if scan.get("quality") == "good" else f" ({scan.get('quality')})"
+        quality = "" if scan.get("quality") == "good" else f" {scan.get('quality')}"
         return f"H2O {scan['h2o_mm']:.1f}{error} mm{quality}"[:40]
     return f"NO2 {scan['no2_vcd']:.2e}/cm2" if scan.get("no2_vcd") is not None else ""
 
@@ -109,8 +119,7 @@ class PlainLines:
             parts = [message["time"], message["state"], message["health"], *_reasons(message)] * changed
         else:
             parts = [message["online"]] if heard.leaf == "online" and self._changed(heard, message) else []
-        text = printable("  ".join([heard.station, *filter(None, parts)]))
-        return text.encode("ascii", "backslashreplace").decode() if parts else None
+        return printable("  ".join([heard.station, *filter(None, parts)])) if parts else None
 
     def _changed(self, heard: Heard, value: object) -> bool:
         before, self._last[heard.station, heard.leaf] = self._last.get((heard.station, heard.leaf)), value

@@ -16,7 +16,7 @@ from maxdoas.daemon.web.feed import Feed, Presence
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.results import Record, Row, iso_time
 
-QUIET_AFTER_S = 60.0  # six missed statuses
+QUIET_AFTER_S = 35.0  # three missed statuses
 MOST_STATIONS = 5000
 IDS_REMEMBERED = 250_000  # of all stations together
 HISTORY_BYTES = 100_000_000  # for each of the two kinds of result, shared evenly between the stations

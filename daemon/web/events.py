@@ -97,6 +97,8 @@ class Events:
             while not self._closed and (fields := news()):
                 cause = json.dumps(self._source.problem or problem)
                 await write(response, f'data: {{"problem":{cause},{fields}}}\n\n'.encode())
-                await asyncio.sleep(AT_MOST_EVERY_S)
                 await nudged(changed, AT_LEAST_EVERY_S - AT_MOST_EVERY_S)
+                if not self._closed:  # changes come in bursts, and the end of one is what counts
+                    await asyncio.sleep(AT_MOST_EVERY_S)
+                    changed.clear()
         return response

@@ -147,8 +147,14 @@ def test_the_table_puts_trouble_first_and_fits_the_terminal():
         watcher.hear("scan", scan(f"s{number:02}", fog=True))
     watcher.hear("status", status("s17", health="error", reasons=[fault]))
     watcher.hear("online", "offline", station="s29")
-    summary, _, *rows = watcher.screen(width=100, height=10)
-    assert summary.strip() == "30 stations: 1 offline, 1 error, 28 ok; 23 not shown"
-    assert [x.split()[:2] for x in rows[:3]] == [["s29", "offline"], ["s17", "error"], ["s00", "ok"]]
-    assert "H2O 20.0 +- 1.5 mm  clear, fog  disk: [bold]full [2J" in rows[1]
-    assert len(rows) == 7
+    assert watcher.screen(width=70, height=9) == [
+        "30 stations: 1 offline, 1 error, 28 ok; 26 not shown",
+        "station  health   scan UTC  column              sky",
+        "s29      offline  07:00     H2O 20.0 +- 1.5 mm  clear, fog",
+        "  last status 2025-06-21 07:10 UTC",
+        "s17      error    07:00     H2O 20.0 +- 1.5 mm  clear, fog",
+        "  disk: [bold]full [2J very very very very very very very very very v…",
+        "s00      ok       07:00     H2O 20.0 +- 1.5 mm  clear, fog",
+        "s01      ok       07:00     H2O 20.0 +- 1.5 mm  clear, fog",
+    ]
+    assert watcher.screen(width=80)[-1].split()[:3] == ["s12", "ok", "measuring"]

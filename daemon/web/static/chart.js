@@ -15,7 +15,10 @@ export class Panel {
     this.body = element("div.plot", this.readout);
     node.classList.add("panel");
     node.hidden = true;
-    node.append(element("div.bar", element("div.controls", control?.node, this.title), this.legend), this.body);
+    node.append(
+      element("div.bar", element("div.controls", control?.node, this.title), this.legend),
+      this.body,
+    );
   }
 
   label(title, unit, legend = []) {
@@ -78,14 +81,33 @@ export class Chart extends Panel {
       ...this.size(),
       padding: [6, this.time ? 16 : 24, 0, 0],
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 8 }, sync: this.time ? { key: "day", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } } : undefined },
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { setScale: false, dist: 8 },
+        sync: this.time
+          ? { key: "day", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } }
+          : undefined,
+      },
       scales: {
         x: { time: false, range: () => this.zoom.range ?? this.content.xRange },
         y: { range: (_, low, high) => this.content.yRange ?? padded(low, high) },
       },
       axes: [
-        { ...axis, size: 24, space: 64, values: (...x) => numbers(...x).map((tick) => tick + (this.content.xUnit ?? "")), ...(this.time && clock) },
-        { ...axis, size: 48, space: 26, values: this.yAxis ? numbers : () => [], ...(!this.yAxis && { grid: { show: false } }) },
+        {
+          ...axis,
+          size: 24,
+          space: 64,
+          values: (...x) => numbers(...x).map((tick) => tick + (this.content.xUnit ?? "")),
+          ...(this.time && clock),
+        },
+        {
+          ...axis,
+          size: 48,
+          space: 26,
+          values: this.yAxis ? numbers : () => [],
+          ...(!this.yAxis && { grid: { show: false } }),
+        },
       ],
       series: [{}, unseen, unseen],
       hooks: {

@@ -35,7 +35,8 @@ export class Day {
     this.latest = this.dayOf(latest);
     if (now.latest_time && !this.days.includes(this.latest)) this.days = [...this.days, this.latest].sort();
     if (reconnected || moved || (this.asked ?? this.latest) !== this.day) this.load();
-    if (this.add(rows)) this.timer ??= setTimeout(() => this.draw(), Math.max(DRAW_EVERY_MS, 5 * this.drawing_ms));
+    if (this.add(rows))
+      this.timer ??= setTimeout(() => this.draw(), Math.max(DRAW_EVERY_MS, 5 * this.drawing_ms));
     this.showControls();
   }
 
@@ -75,7 +76,10 @@ export class Day {
     } catch (error) {
       if (rows !== this.rows) return;
       this.note = `This day could not be loaded: ${error.message}`;
-      setTimeout(() => rows === this.rows && !document.body.classList.contains("stale") && this.load(), RETRY_MS);
+      setTimeout(
+        () => rows === this.rows && !document.body.classList.contains("stale") && this.load(),
+        RETRY_MS,
+      );
     }
     this.draw();
     this.showControls();
@@ -101,7 +105,9 @@ export class Day {
     const started = performance.now();
     const rows = [...this.rows.values()].sort((a, b) => a.t - b.t);
     const [scans, spectra] = ["scan", "spectrum"].map((topic) => rows.filter((x) => x.topic === topic));
-    const empty = this.station ? "No results of this day have been heard since watching began." : "No results on this day.";
+    const empty = this.station
+      ? "No results of this day have been heard since watching began."
+      : "No results on this day.";
     const note = this.note ?? (rows.length ? "" : empty);
     fill(byId("day-note"), note);
     byId("day-note").hidden = !note;

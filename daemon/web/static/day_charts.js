@@ -11,8 +11,10 @@ const SHORTEST_AXIS_S = 1800;
 const WATER_VIEW_BELOW_DEG = -20;
 
 export const nominalElevation = (row) => Math.round(2 * row.elevation) / 2;
-export const percentile = (values, share) => Float64Array.from(values).sort()[Math.round(share * (values.length - 1))];
-const described = (row, ...parts) => [timeOfDay(row.t), ...parts, ...(row.flags ?? []).map(words.spaced)].filter(Boolean).join(" · ");
+export const percentile = (values, share) =>
+  Float64Array.from(values).sort()[Math.round(share * (values.length - 1))];
+const described = (row, ...parts) =>
+  [timeOfDay(row.t), ...parts, ...(row.flags ?? []).map(words.spaced)].filter(Boolean).join(" · ");
 
 export class DayCharts {
   constructor(redraw) {
@@ -55,23 +57,49 @@ export class DayCharts {
     if (!rows.length) return null;
     const styles = { good: ["data", "dot"], suspect: ["suspect", "ring"], bad: ["muted", "cross"] };
     for (const style of Object.values(styles)) style[0] = themeColour(style[0]);
-    const styleOf = (row) => styles[row.quality === "good" || row.quality === "suspect" ? row.quality : "bad"];
-    this.h2o.label("Water vapour", "mm", Object.entries(styles).map(([name, [colour, shape]]) => key(colour, name, shape)));
+    const styleOf = (row) =>
+      styles[row.quality === "good" || row.quality === "suspect" ? row.quality : "bad"];
+    this.h2o.label(
+      "Water vapour",
+      "mm",
+      Object.entries(styles).map(([name, [colour, shape]]) => key(colour, name, shape)),
+    );
     return {
-      ...points(rows, (x) => x.h2o_mm, words.errorMm, (x) => x.quality !== "bad", styleOf, 2.6),
-      describe: (i) => described(rows[i], `${words.withError(rows[i].h2o_mm, words.errorMm(rows[i])).join(" ")} mm`, rows[i].quality),
+      ...points(
+        rows,
+        (x) => x.h2o_mm,
+        words.errorMm,
+        (x) => x.quality !== "bad",
+        styleOf,
+        2.6,
+      ),
+      describe: (i) =>
+        described(
+          rows[i],
+          `${words.withError(rows[i].h2o_mm, words.errorMm(rows[i])).join(" ")} mm`,
+          rows[i].quality,
+        ),
     };
   }
 
   verticalColumns(spectra) {
-    const gas = this.vcdGas.offer(new Map(words.gasesWith(spectra, "_vcd").map((x) => [x, gasLabel(x)])), "no2");
+    const gas = this.vcdGas.offer(
+      new Map(words.gasesWith(spectra, "_vcd").map((x) => [x, gasLabel(x)])),
+      "no2",
+    );
     if (!gas) return null;
-    const styles = [[themeColour("data"), "dot"], [themeColour("suspect"), "ring"], [themeColour("muted"), "cross"]];
+    const styles = [
+      [themeColour("data"), "dot"],
+      [themeColour("suspect"), "ring"],
+      [themeColour("muted"), "cross"],
+    ];
     const flagsOf = (row) => row.flags.filter((x) => !vocabulary.harmless.includes(x));
     const rank = (row) => (isDoubtful(row) ? 2 : Math.min(flagsOf(row).length, 1));
     const { rows, unit, content } = columns(spectra, gas, "vcd", (x) => styles[rank(x)]);
     const flags = [...new Set(rows.filter((x) => rank(x) === 1).flatMap(flagsOf))];
-    const legend = ["no flag", flags.length === 1 ? words.spaced(flags[0]) : "flagged", "doubtful"].map((name, i) => rows.some((x) => rank(x) === i) && key(styles[i][0], name, styles[i][1]));
+    const legend = ["no flag", flags.length === 1 ? words.spaced(flags[0]) : "flagged", "doubtful"].map(
+      (name, i) => rows.some((x) => rank(x) === i) && key(styles[i][0], name, styles[i][1]),
+    );
     this.vcd.label(`${gasLabel(gas)} tropospheric column`, unit, legend);
     return content;
   }
@@ -84,18 +112,25 @@ export class DayCharts {
     const angleOf = (row) => (isNumber(row.elevation) ? nominalElevation(row) : null);
     const angles = [...new Set(all.map(angleOf))].sort((a, b) => a - b);
     // Snapshots of the sea are so many and so noisy that they would hide the sky, so they start switched off.
-    const isOn = (angle) => (angle > WATER_VIEW_BELOW_DEG || gas === "liquid_water") !== this.toggled.has(`${gas} ${angle}`);
+    const isOn = (angle) =>
+      (angle > WATER_VIEW_BELOW_DEG || gas === "liquid_water") !== this.toggled.has(`${gas} ${angle}`);
     const [from, to] = themeColour("ramp").split(",").map(Number);
-    const colours = new Map(angles.map((x, i) => [x, rampColour(from + ((to - from) * i) / Math.max(angles.length - 1, 1))]));
+    const colours = new Map(
+      angles.map((x, i) => [x, rampColour(from + ((to - from) * i) / Math.max(angles.length - 1, 1))]),
+    );
     const doubtful = [themeColour("muted"), "cross"];
     const shown = all.filter((x) => isOn(angleOf(x)));
-    const { unit, content } = columns(shown, gas, "dscd", (x) => (isDoubtful(x) ? doubtful : [colours.get(angleOf(x)), "dot"]));
-    const legend = angles.filter((x, i) => x !== null && i % Math.ceil(angles.length / 24) === 0).map((angle) => {
-      const button = element("button.key", swatch(colours.get(angle), "dot"), degrees(angle));
-      button.value = `${gas} ${angle}`;
-      button.ariaPressed = isOn(angle);
-      return button;
-    });
+    const { unit, content } = columns(shown, gas, "dscd", (x) =>
+      isDoubtful(x) ? doubtful : [colours.get(angleOf(x)), "dot"],
+    );
+    const legend = angles
+      .filter((x, i) => x !== null && i % Math.ceil(angles.length / 24) === 0)
+      .map((angle) => {
+        const button = element("button.key", swatch(colours.get(angle), "dot"), degrees(angle));
+        button.value = `${gas} ${angle}`;
+        button.ariaPressed = isOn(angle);
+        return button;
+      });
     if (shown.some(isDoubtful)) legend.push(key(doubtful[0], "doubtful", "cross"));
     this.slant.label(`${choices.size > 1 ? "" : label} slant column`, unit, legend);
     return content;
@@ -136,11 +171,19 @@ export class DayCharts {
     if (!rows.length) return null;
     const [data, muted] = [themeColour("data"), themeColour("muted")];
     const uncalibrated = (row) => !words.isCalibrated(row);
-    const marks = points(rows, (x) => x.colour_index, () => null, () => true, (x) => (uncalibrated(x) ? [muted, "ring"] : [data, "dot"]), 2.2);
+    const marks = points(
+      rows,
+      (x) => x.colour_index,
+      () => null,
+      () => true,
+      (x) => (uncalibrated(x) ? [muted, "ring"] : [data, "dot"]),
+      2.2,
+    );
     const thresholds = rows.map((x) => x.colour_index_threshold ?? null);
     this.colour.label("Colour index", "", [
       rows.some(uncalibrated) && key(muted, "not calibrated yet", "ring"),
-      thresholds.some(isNumber) && key(muted, rows.some(uncalibrated) ? "clear above, once calibrated" : "clear above", "dash"),
+      thresholds.some(isNumber) &&
+        key(muted, rows.some(uncalibrated) ? "clear above, once calibrated" : "clear above", "dash"),
     ]);
     return {
       x: marks.x,
@@ -171,20 +214,32 @@ function slantChoices(spectra) {
 }
 
 function usualStep(times) {
-  return times.length > 1 ? percentile(times.slice(1).map((x, i) => x - times[i]), 0.5) : 120;
+  return times.length > 1
+    ? percentile(
+        times.slice(1).map((x, i) => x - times[i]),
+        0.5,
+      )
+    : 120;
 }
 
 // Points with error bars. Only the trusted ones set the scale, and a few huge errors do not.
 function points(rows, valueOf, errorOf, isTrusted, styleOf, radius) {
   const inScale = rows.some(isTrusted) ? isTrusted : () => true;
-  const longest = 2 * percentile(rows.filter(inScale).map((x) => errorOf(x) ?? 0), 0.75);
-  const limit = (sign) => rows.map((x) => (inScale(x) ? valueOf(x) + sign * Math.min(errorOf(x) ?? 0, longest) : null));
+  const longest =
+    2 *
+    percentile(
+      rows.filter(inScale).map((x) => errorOf(x) ?? 0),
+      0.75,
+    );
+  const limit = (sign) =>
+    rows.map((x) => (inScale(x) ? valueOf(x) + sign * Math.min(errorOf(x) ?? 0, longest) : null));
   return {
     x: rows.map((x) => x.t),
     low: limit(-1),
     high: limit(1),
     paint: (pen) => {
-      for (const row of rows) if (inScale(row)) pen.errorBar(row.t, valueOf(row), errorOf(row), styleOf(row)[0]);
+      for (const row of rows)
+        if (inScale(row)) pen.errorBar(row.t, valueOf(row), errorOf(row), styleOf(row)[0]);
       for (const row of rows) pen.mark(row.t, valueOf(row), ...styleOf(row), radius);
     },
   };
@@ -193,12 +248,29 @@ function points(rows, valueOf, errorOf, isTrusted, styleOf, radius) {
 function columns(spectra, gas, kind, styleOf) {
   const name = `${gas}_${kind}`;
   const rows = spectra.filter((x) => isNumber(x[name]));
-  const { factor, label } = words.scaledUnit(gas, percentile(rows.map((x) => Math.abs(x[name])), 0.9));
+  const { factor, label } = words.scaledUnit(
+    gas,
+    percentile(
+      rows.map((x) => Math.abs(x[name])),
+      0.9,
+    ),
+  );
   const content = {
-    ...points(rows, (x) => x[name] / factor, (x) => (x[`${name}_error`] ?? 0) / factor, (x) => !isDoubtful(x), styleOf, rows.length > 400 ? 1.7 : 2.3),
+    ...points(
+      rows,
+      (x) => x[name] / factor,
+      (x) => (x[`${name}_error`] ?? 0) / factor,
+      (x) => !isDoubtful(x),
+      styleOf,
+      rows.length > 400 ? 1.7 : 2.3,
+    ),
     describe: (i) => {
       const row = rows[i];
-      return described(row, isNumber(row.elevation) && degrees(row.elevation), words.columnInWords(gas, row[name], row[`${name}_error`]).text);
+      return described(
+        row,
+        isNumber(row.elevation) && degrees(row.elevation),
+        words.columnInWords(gas, row[name], row[`${name}_error`]).text,
+      );
     },
   };
   return { rows, unit: label, content };

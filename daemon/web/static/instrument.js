@@ -18,7 +18,9 @@ export class Instrument {
     this.spectrum = new Chart(byId("spectrum-chart"), { height: 200, control: this.channel });
     this.fit = new Chart(byId("fit-chart"), { height: 200, control: this.gas, zoom: this.zoom });
     this.residual = new Chart(byId("residual-chart"), { height: 130, zoom: this.zoom });
-    this.captions = [this.spectrum, this.fit].map((chart) => chart.node.appendChild(element("p.note.caption")));
+    this.captions = [this.spectrum, this.fit].map((chart) =>
+      chart.node.appendChild(element("p.note.caption")),
+    );
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
   }
 
@@ -60,7 +62,9 @@ export class Instrument {
     const limit = full_scale / 10 ** exponent;
     const [data, error, band] = ["data", "error", "grid"].map(themeColour);
     const title = this.channels.length > 1 ? "spectrum" : "Spectrum";
-    this.spectrum.label(title, `${exponent ? words.powerOfTen(exponent) : ""} counts`, [limit && key(error, "saturation", "dash")]);
+    this.spectrum.label(title, `${exponent ? words.powerOfTen(exponent) : ""} counts`, [
+      limit && key(error, "saturation", "dash"),
+    ]);
     this.spectrum.show({
       x,
       xRange,
@@ -80,17 +84,28 @@ export class Instrument {
       isNumber(elevation) && words.degrees(elevation),
       exposure_s && `${coadds ?? 1} × ${+(exposure_s * 1000).toPrecision(3)} ms`,
       saturated ? "SATURATED" : full_scale && `peak at ${fixed((100 * largest) / full_scale, 0)} %`,
-    ].filter(Boolean).join(" · ");
+    ]
+      .filter(Boolean)
+      .join(" · ");
   }
 
   drawFit(fit, named) {
     if (!fit) return [this.fit, this.residual].forEach((chart) => chart.show(null));
     const [data, muted] = ["suspect", "muted"].map(themeColour);
     const x = fit.nm ?? [];
-    const [fitted, residual] = [fit.fitted, fit.residual].map((values) => (values ?? []).map((y) => (isNumber(y) ? y * PER_MILLE : null)));
+    const [fitted, residual] = [fit.fitted, fit.residual].map((values) =>
+      (values ?? []).map((y) => (isNumber(y) ? y * PER_MILLE : null)),
+    );
     const measured = residual.map((y, i) => (isNumber(y) ? y + fitted[i] : null));
-    const shared = { x, xUnit: " nm", xRange: x.length ? [x[0], x.at(-1)] : (this.fit.content?.xRange ?? [0, 1]) };
-    this.fit.label(named ? "fit" : `${gasLabel(fit.gas)} fit`, "10⁻³ optical depth", [key(muted, "measured", "dash"), key(data, "fitted", "dash")]);
+    const shared = {
+      x,
+      xUnit: " nm",
+      xRange: x.length ? [x[0], x.at(-1)] : (this.fit.content?.xRange ?? [0, 1]),
+    };
+    this.fit.label(named ? "fit" : `${gasLabel(fit.gas)} fit`, "10⁻³ optical depth", [
+      key(muted, "measured", "dash"),
+      key(data, "fitted", "dash"),
+    ]);
     this.fit.show({
       ...shared,
       low: measured,
@@ -105,7 +120,9 @@ export class Instrument {
     this.captions[1].textContent = fit.problem
       ? `No fit: ${fit.problem}`
       : `${fit.window} · ${words.columnInWords(fit.gas, fit.column, fit.error).text}${against}`;
-    this.residual.label("Residual", "10⁻³", [isNumber(fit.rms) && element("span.key", `RMS ${(fit.rms * PER_MILLE).toPrecision(2)}`)]);
+    this.residual.label("Residual", "10⁻³", [
+      isNumber(fit.rms) && element("span.key", `RMS ${(fit.rms * PER_MILLE).toPrecision(2)}`),
+    ]);
     this.residual.show({
       ...shared,
       low: residual,

@@ -18,7 +18,8 @@ export function showNetwork() {
     stations = message.stations.map((x) => ({ ...x, ...words.verdict(x) }));
     stations.sort(
       (a, b) =>
-        LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || a.station.localeCompare(b.station, "en", { numeric: true }),
+        LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) ||
+        a.station.localeCompare(b.station, "en", { numeric: true }),
     );
     show();
   });
@@ -27,7 +28,8 @@ export function showNetwork() {
 function showStations(stations, wanted) {
   const troubled = stations.filter((x) => x.level === "error" || x.level === "warning").length;
   if (!stations.length) showVerdict("idle", "None heard yet");
-  else if (troubled) showVerdict(stations[0].level, `${troubled} ${troubled > 1 ? "need" : "needs"} attention`);
+  else if (troubled)
+    showVerdict(stations[0].level, `${troubled} ${troubled > 1 ? "need" : "needs"} attention`);
   else showVerdict("ok", "All well");
   fill(byId("network-counts"), `${stations.length} ${stations.length === 1 ? "station" : "stations"}`);
 
@@ -36,7 +38,8 @@ function showStations(stations, wanted) {
   const shown = stations.filter((x) => x.station.toLowerCase().includes(wanted));
   while (body.rows.length > shown.length) body.deleteRow(-1);
   shown.forEach((station, index) => {
-    const row = body.rows[index] ?? body.appendChild(element("tr", ...cells(station).map(() => element("td"))));
+    const row =
+      body.rows[index] ?? body.appendChild(element("tr", ...cells(station).map(() => element("td"))));
     row.className = station.presence;
     cells(station).forEach((content, column) => fill(row.cells[column], ...content));
   });
@@ -46,8 +49,9 @@ function cells({ station, presence, status, scan, level, word, doing }) {
   const link = element("a", station);
   link.href = address("./", { station });
   const notes = presence === "online" ? (status?.reasons ?? []).map((x) => `${x.source}: ${x.message}`) : [];
-  if (presence !== "online" && status) notes.push(`last status ${status.time.slice(0, 16).replace("T", " ")} UTC`);
-  if (presence === "online" && status?.backlog > 20) notes.push(`${status.backlog} unsent`);
+  if (presence !== "online" && status)
+    notes.push(`last status ${status.time.slice(0, 16).replace("T", " ")} UTC`);
+  if (presence === "online" && status?.backlog > 20) notes.push(`${status.backlog} results to send`);
   const sameDay = scan?.time?.slice(0, 10) === status?.time.slice(0, 10);
   return [
     [link],
@@ -64,5 +68,7 @@ function column(scan) {
     const quality = scan.quality !== "good" && element("span.note", ` ${scan.quality}`);
     return [`H₂O ${words.withError(scan.h2o_mm, words.errorMm(scan)).join(" ")} mm`, quality];
   }
-  return words.isNumber(scan.no2_vcd) ? [`NO₂ ${words.columnInWords("no2", scan.no2_vcd, scan.no2_vcd_error).text}`] : [];
+  return words.isNumber(scan.no2_vcd)
+    ? [`NO₂ ${words.columnInWords("no2", scan.no2_vcd, scan.no2_vcd_error).text}`]
+    : [];
 }

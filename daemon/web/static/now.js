@@ -7,6 +7,7 @@ import * as words from "./words.js";
 const { capitalised, degrees, fixed, isNumber, seconds } = words;
 const OLD_S = 1800;
 const BUSY_STATES = ["measuring", "darks", "horizon_scan"];
+const KNOTS_PER_M_S = 1.944;
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 export const isMoving = (status) => Boolean(status) && status.platform !== "fixed";
@@ -18,7 +19,10 @@ export function showNow(now) {
   document.body.classList.toggle("absent", now.presence !== "online");
   fill(byId("name"), now.station);
   showVerdict(level, doing ? `${word} · ${doing}` : word);
-  fill(byId("clock"), status && `${status.time.slice(0, 10)} ${words.timeOfDay(seconds(status.time), 8)} UTC`);
+  fill(
+    byId("clock"),
+    status && `${status.time.slice(0, 10)} ${words.timeOfDay(seconds(status.time), 8)} UTC`,
+  );
   fill(byId("software"), status && `maxdoas ${status.software}`);
   fill(byId("reasons"), ...(status?.reasons ?? []).map(reason));
 
@@ -37,16 +41,30 @@ function reason({ source, level, message, mend }) {
 }
 
 function showTile(id, row, status, [title, ...body]) {
-  const age_s = row && status && status.state !== "replaying" ? seconds(status.time) - seconds(row.time) : NaN;
-  const when = isNumber(age_s) ? `${words.duration(Math.max(age_s, 0))} ago` : row?.time?.slice(0, 16).replace("T", " ");
+  const age_s =
+    row && status && status.state !== "replaying" ? seconds(status.time) - seconds(row.time) : NaN;
+  const when = isNumber(age_s)
+    ? `${words.duration(Math.max(age_s, 0))} ago`
+    : row?.time?.slice(0, 16).replace("T", " ");
   byId(id).classList.toggle("old", age_s > OLD_S);
   fill(byId(id), element("div.bar", element("h2", title), element("span.age", when)), ...body);
 }
 
-const waiting = (title, what) => [title, element("p.value.none", "–"), element("p.note", `Waiting for the first ${what}`)];
+const waiting = (title, what) => [
+  title,
+  element("p.value.none", "–"),
+  element("p.note", `Waiting for the first ${what}`),
+];
 
 function bigNumber(number, spread, unit) {
-  return element("p.value", element("span.number", number), " ", element("span.spread", spread), " ", element("span.unit", unit));
+  return element(
+    "p.value",
+    element("span.number", number),
+    " ",
+    element("span.spread", spread),
+    " ",
+    element("span.unit", unit),
+  );
 }
 
 function flagList(row) {
@@ -64,13 +82,22 @@ function h2oTile(scan) {
   const value = bigNumber(...words.withError(scan.h2o_mm, words.errorMm(scan)), "mm");
   value.classList.toggle("none", scan.quality === "bad");
   const level = { good: "ok", suspect: "warning" }[scan.quality] ?? "error";
-  return ["Water vapour", value, element("p.note", element(`span.pill.small.${level}`, scan.quality), ...flagList(scan))];
+  return [
+    "Water vapour",
+    value,
+    element("p.note", element(`span.pill.small.${level}`, scan.quality), ...flagList(scan)),
+  ];
 }
 
 function skyTile(scan) {
-  const name = element("p.value.word", swatch(words.skyColour(scan.sky)), capitalised(words.spaced(scan.sky ?? "unknown")));
+  const name = element(
+    "p.value.word",
+    swatch(words.skyColour(scan.sky)),
+    capitalised(words.spaced(scan.sky ?? "unknown")),
+  );
   const extras = words.skyExtras(scan).map((x) => element("span.pill.small.idle", x));
-  const index = isNumber(scan.colour_index) && element("span", `Colour index ${words.colourIndexInWords(scan)}`);
+  const index =
+    isNumber(scan.colour_index) && element("span", `Colour index ${words.colourIndexInWords(scan)}`);
   const sun = isNumber(scan.sza) && element("span", `SZA ${fixed(scan.sza, 0)}°`);
   return ["Sky", name, element("p.note", ...extras, index, sun)];
 }
@@ -79,9 +106,17 @@ function columnTile(row) {
   const kind = words.gasesWith([row], "_vcd").length ? "vcd" : "dscd";
   const gases = words.gasesWith([row], `_${kind}`);
   const gas = gases.includes("no2") ? "no2" : gases[0];
-  const { number, spread, unit } = words.columnInWords(gas, row[`${gas}_${kind}`], row[`${gas}_${kind}_error`]);
+  const { number, spread, unit } = words.columnInWords(
+    gas,
+    row[`${gas}_${kind}`],
+    row[`${gas}_${kind}_error`],
+  );
   const title = kind === "vcd" ? "tropospheric column" : `slant column at ${degrees(row.elevation)}`;
-  return [`${words.gasLabel(gas)} ${title}`, bigNumber(number, spread, ""), element("p.note", element("b", unit), ...flagList(row))];
+  return [
+    `${words.gasLabel(gas)} ${title}`,
+    bigNumber(number, spread, ""),
+    element("p.note", element("b", unit), ...flagList(row)),
+  ];
 }
 
 function fact([name, text, doubtful]) {
@@ -90,21 +125,35 @@ function fact([name, text, doubtful]) {
 
 function* facts(status) {
   const { elevation, azimuth, gps, backlog, disk_free_mb } = status;
-  const towards = isNumber(azimuth) ? `, towards ${fixed(azimuth, 0)}° (${COMPASS.at(Math.round(azimuth / 45) % 8)})` : "";
-  const underWay = BUSY_STATES.includes(status.state) && !status.reasons.some((x) => x.source === "telescope");
-  yield ["Pointing", isNumber(elevation) ? `${degrees(elevation)} elevation${towards}` : underWay ? "moving" : "not known"];
+  const towards = isNumber(azimuth)
+    ? `, towards ${fixed(azimuth, 0)}° (${COMPASS.at(Math.round(azimuth / 45) % 8)})`
+    : "";
+  const underWay =
+    BUSY_STATES.includes(status.state) && !status.reasons.some((x) => x.source === "telescope");
+  yield [
+    "Pointing",
+    isNumber(elevation) ? `${degrees(elevation)} elevation${towards}` : underWay ? "moving" : "not known",
+  ];
   for (const [name, { temperature_c, target_c, stable }] of Object.entries(status.spectrometers)) {
     if (!isNumber(temperature_c)) continue;
-    const cooler = stable ? ", stable" : isNumber(target_c) ? `, not yet steady at ${fixed(target_c, 1)} °C` : "";
+    const cooler = stable
+      ? ", stable"
+      : isNumber(target_c)
+        ? `, not yet steady at ${fixed(target_c, 1)} °C`
+        : "";
     yield [`Temperature ${name}`, `${fixed(temperature_c, 1)} °C${cooler}`, stable === false];
   }
   if (gps) yield ["GPS", position(gps), !gps.fix];
   if (gps?.fix && isNumber(gps.speed_m_s)) {
-    const speed = status.platform === "ship" ? `${fixed(gps.speed_m_s * 1.944, 1)} kn` : `${fixed(gps.speed_m_s * 3.6, 0)} km/h`;
+    const speed =
+      status.platform === "ship"
+        ? `${fixed(gps.speed_m_s * KNOTS_PER_M_S, 1)} kn`
+        : `${fixed(gps.speed_m_s * 3.6, 0)} km/h`;
     yield ["Speed", isNumber(gps.heading) ? `${speed}, heading ${fixed(gps.heading, 0)}°` : speed];
   }
   yield ["Backlog", backlog ? `${backlog} to send` : "none"];
-  if (isNumber(disk_free_mb)) yield ["Disk", `${fixed(disk_free_mb / 1000, disk_free_mb < 10000 ? 1 : 0)} GB free`];
+  if (isNumber(disk_free_mb))
+    yield ["Disk", `${fixed(disk_free_mb / 1000, disk_free_mb < 10000 ? 1 : 0)} GB free`];
 }
 
 function position({ fix, fix_age_s, latitude, longitude }) {

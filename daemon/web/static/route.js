@@ -32,21 +32,39 @@ export class Route {
     const chosen = choices.get(this.choice.offer(new Map([...choices].map(([name, x]) => [name, x.label]))));
     this.line.setLatLngs(stretches(track)).setStyle({ color: themeColour("muted") });
     this.colour(chosen, choices.size > 1);
-    this.here.setLatLng(track.at(-1).place).setStyle({ color: themeColour("text"), opacity: +live }).bringToFront();
+    this.here
+      .setLatLng(track.at(-1).place)
+      .setStyle({ color: themeColour("text"), opacity: +live })
+      .bringToFront();
     if (this.following) this.fit();
   }
 
   create() {
-    this.map = L.map(this.frame, { preferCanvas: true, attributionControl: false, scrollWheelZoom: false, zoomSnap: 0.25, maxZoom: 18, trackResize: false, dragging: !L.Browser.mobile });
+    this.map = L.map(this.frame, {
+      preferCanvas: true,
+      attributionControl: false,
+      scrollWheelZoom: false,
+      zoomSnap: 0.25,
+      maxZoom: 18,
+      trackResize: false,
+      dragging: !L.Browser.mobile,
+    });
     this.map.setView([0, 0], 1);
     L.control.scale({ imperial: false, maxWidth: 140 }).addTo(this.map);
     if (vocabulary.tiles) {
       L.tileLayer(vocabulary.tiles).addTo(this.map);
       const host = vocabulary.tiles.split("/")[2].replace("{s}.", "");
-      this.panel.body.append(element("div.credit", host.includes("openstreetmap") ? "© OpenStreetMap contributors" : `Map: ${host}`));
+      this.panel.body.append(
+        element(
+          "div.credit",
+          host.includes("openstreetmap") ? "© OpenStreetMap contributors" : `Map: ${host}`,
+        ),
+      );
     }
     this.line = L.polyline([], { weight: 1.5, interactive: false }).addTo(this.map);
-    this.here = L.circleMarker([0, 0], { radius: 10, weight: 2.5, fill: false, interactive: false }).addTo(this.map);
+    this.here = L.circleMarker([0, 0], { radius: 10, weight: 2.5, fill: false, interactive: false }).addTo(
+      this.map,
+    );
 
     const whole = this.panel.body.appendChild(element("button.whole", "Whole route"));
     whole.hidden = true;
@@ -84,7 +102,9 @@ export class Route {
     const ramp = element("span.ramp");
     ramp.style.background = `linear-gradient(to right, ${[0, 1, 2, 3, 4].map((x) => rampColour(x / 4))})`;
     const ends = [low, high].map((x) => fixed(x / factor, (high - low) / factor < 1 ? 2 : 1));
-    this.panel.label(named ? "" : quantity.label, "", [element("span.key", ends[0], ramp, `${ends[1]} ${label.replace(/^10/, "× 10")}`)]);
+    this.panel.label(named ? "" : quantity.label, "", [
+      element("span.key", ends[0], ramp, `${ends[1]} ${label.replace(/^10/, "× 10")}`),
+    ]);
   }
 
   newMark(row) {
@@ -99,12 +119,17 @@ export class Route {
 function placed(rows, near) {
   const located = rows.filter((x) => isNumber(x.latitude) && isNumber(x.longitude));
   near ??= located[0]?.longitude;
-  return located.map((x) => ({ ...x, place: [x.latitude, x.longitude + 360 * Math.round((near - x.longitude) / 360)] }));
+  return located.map((x) => ({
+    ...x,
+    place: [x.latitude, x.longitude + 360 * Math.round((near - x.longitude) / 360)],
+  }));
 }
 
 function stretches(track) {
   const parts = [];
-  track.forEach((row, i) => (row.t - track[i - 1]?.t < LONGEST_GAP_S ? parts.at(-1).push(row.place) : parts.push([row.place])));
+  track.forEach((row, i) =>
+    row.t - track[i - 1]?.t < LONGEST_GAP_S ? parts.at(-1).push(row.place) : parts.push([row.place]),
+  );
   return parts;
 }
 
@@ -116,18 +141,31 @@ function quantities(scans, spectra) {
     const name = `${gas}_${kind}`;
     const rows = candidates.filter((x) => isNumber(x[name]));
     const inWords = (row) => words.columnInWords(gas, row[name], row[`${name}_error`]).text;
-    if (rows.length) found.set(label, { name, label, rows, inWords, unit: (largest) => words.scaledUnit(gas, largest) });
+    if (rows.length)
+      found.set(label, { name, label, rows, inWords, unit: (largest) => words.scaledUnit(gas, largest) });
   };
-  for (const gas of words.gasesWith(trusted, "_vcd")) addColumn(gas, "vcd", `${gasLabel(gas)} column`, trusted);
+  for (const gas of words.gasesWith(trusted, "_vcd"))
+    addColumn(gas, "vcd", `${gasLabel(gas)} column`, trusted);
   const rows = scans.filter((x) => isNumber(x.h2o_mm) && x.quality !== "bad");
   if (rows.length) {
     const inWords = (row) => `${words.withError(row.h2o_mm, words.errorMm(row)).join(" ")} mm`;
-    found.set("h2o_mm", { name: "h2o_mm", label: "Water vapour", rows, inWords, unit: () => ({ factor: 1, label: "mm" }) });
+    found.set("h2o_mm", {
+      name: "h2o_mm",
+      label: "Water vapour",
+      rows,
+      inWords,
+      unit: () => ({ factor: 1, label: "mm" }),
+    });
   }
   const angles = [...new Set(trusted.map(nominalElevation))].filter((x) => x > 0).sort((a, b) => a - b);
   for (const gas of words.gasesWith(trusted, "_dscd").sort((a, b) => (b === "no2") - (a === "no2"))) {
     for (const angle of angles.slice(0, 24)) {
-      addColumn(gas, "dscd", `${gasLabel(gas)} slant column at ${words.degrees(angle)}`, trusted.filter((x) => nominalElevation(x) === angle));
+      addColumn(
+        gas,
+        "dscd",
+        `${gasLabel(gas)} slant column at ${words.degrees(angle)}`,
+        trusted.filter((x) => nominalElevation(x) === angle),
+      );
     }
   }
   return found;

@@ -14,17 +14,20 @@ const lookUp = (table, key) => (Object.hasOwn(table, key) ? table[key] : undefin
 export const isNumber = Number.isFinite;
 export const seconds = (iso) => Date.parse(iso) / 1000;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const spaced = (name) => name.replaceAll("_", " ");
+export const spaced = (name) => name.replaceAll("_", " ").replace(/\b(o4|h2o)\b/, gasLabel);
 export const gasLabel = (gas) => lookUp(vocabulary.gasLabels, gas) ?? gas;
 export const flagMeaning = (flag) => lookUp(vocabulary.flags, flag) ?? "";
-export const skyColour = (sky) => (sky !== "unknown" && lookUp(vocabulary.skyColours, sky)) || themeColour("line");
+export const skyColour = (sky) =>
+  (sky !== "unknown" && lookUp(vocabulary.skyColours, sky)) || themeColour("line");
 export const skyExtras = (scan) => ["thick_cloud", "fog"].filter((x) => scan[x]).map(spaced);
 export const skyInWords = (scan) => [spaced(scan.sky ?? "unknown"), ...skyExtras(scan)].join(", ");
 export const isDoubtful = (row) => (row.flags ?? []).some((x) => vocabulary.doubtful.includes(x));
-export const isCalibrated = (scan) => isNumber(scan.colour_index_error) || !scan.flags?.includes("uncalibrated");
+export const isCalibrated = (scan) =>
+  isNumber(scan.colour_index_error) || !scan.flags?.includes("uncalibrated");
 export const degrees = (value) => `${fixed(value, Number.isInteger(+value.toFixed(1)) ? 0 : 1)}°`;
 export const timeOfDay = (time_s, length = 5) => new Date(time_s * 1000).toISOString().substr(11, length);
-export const errorMm = (scan) => (isNumber(scan.h2o_vcd_error) ? scan.h2o_vcd_error / vocabulary.moleculesPerMm : null);
+export const errorMm = (scan) =>
+  isNumber(scan.h2o_vcd_error) ? scan.h2o_vcd_error / vocabulary.moleculesPerMm : null;
 
 export function fixed(value, decimals) {
   return (+value.toFixed(decimals)).toFixed(decimals).replace("-", "−");
@@ -33,7 +36,8 @@ export function fixed(value, decimals) {
 export function gasesWith(rows, suffix) {
   const gases = new Set();
   for (const row of rows) {
-    for (const name in row) if (name.endsWith(suffix) && isNumber(row[name])) gases.add(name.slice(0, -suffix.length));
+    for (const name in row)
+      if (name.endsWith(suffix) && isNumber(row[name])) gases.add(name.slice(0, -suffix.length));
   }
   return [...gases];
 }
@@ -43,7 +47,10 @@ export const powerOfTen = (exponent) =>
 
 // A gas's unit with the power of ten that suits values up to `largest`. Trace gases keep the usual 10¹⁵.
 export function scaledUnit(gas, largest) {
-  const base = (lookUp(vocabulary.units, gas) ?? "molec/cm2").replace(/^1$/, "").replaceAll("2", "²").replace("5", "⁵");
+  const base = (lookUp(vocabulary.units, gas) ?? "molec/cm2")
+    .replace(/^1$/, "")
+    .replaceAll("2", "²")
+    .replace("5", "⁵");
   const magnitude = largest > 0 ? Math.floor(Math.log10(largest)) : 0;
   const exponent = magnitude >= 12 && magnitude < 18 ? 15 : Math.abs(magnitude) > 3 ? magnitude : 0;
   return { factor: 10 ** exponent, label: exponent ? `${powerOfTen(exponent)} ${base}` : base };
@@ -63,7 +70,9 @@ export function columnInWords(gas, value, error) {
 }
 
 export function colourIndexInWords(scan) {
-  const threshold = isNumber(scan.colour_index_threshold) ? `, clear above ${fixed(scan.colour_index_threshold, 2)}` : "";
+  const threshold = isNumber(scan.colour_index_threshold)
+    ? `, clear above ${fixed(scan.colour_index_threshold, 2)}`
+    : "";
   return fixed(scan.colour_index, 2) + (isCalibrated(scan) ? threshold : ", not calibrated yet");
 }
 
@@ -75,11 +84,15 @@ export function duration(length_s) {
 
 // What an operator needs to know first: a level for the colour, a word or two, and what the station does.
 export function verdict({ presence, status }) {
-  if (presence === "offline") return { level: "error", word: "Offline", doing: status?.state === "stopped" ? "stopped" : "" };
+  if (presence === "offline")
+    return { level: "error", word: "Offline", doing: status?.state === "stopped" ? "stopped" : "" };
   if (presence === "quiet") return { level: "error", word: "Gone quiet", doing: "" };
   if (!status) return { level: "idle", word: "No status yet", doing: "" };
   const doing = lookUp(STATES, status.state) ?? spaced(status.state);
-  if (status.health !== "ok") return { level: status.health, word: status.health === "error" ? "Fault" : "Warning", doing };
+  if (status.health !== "ok")
+    return { level: status.health, word: status.health === "error" ? "Fault" : "Warning", doing };
   const held = ["paused", "parked", "stopped"].includes(status.state);
-  return held ? { level: "idle", word: capitalised(doing), doing: "" } : { level: "ok", word: "All well", doing };
+  return held
+    ? { level: "idle", word: capitalised(doing), doing: "" }
+    : { level: "ok", word: "All well", doing };
 }
