@@ -1,5 +1,6 @@
 """What the pipeline remembers about one spectrometer, and when it takes a new reference."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,6 +15,8 @@ from maxdoas.retrieval.spectrum_codec import from_json, to_json
 
 CALIBRATE_EVERY = timedelta(hours=20)  # daily, without sliding later each day
 RETRY_AFTER = timedelta(minutes=15)
+# A residual that large, and that much larger than at the last calibration, may be a change of the slit.
+SUSPICIOUS_RMS, SUSPICIOUS_GROWTH = 2e-3, 3.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Channel:
         self.reference: Reference | None = None
         self._keep_first = keep_first
         self._candidate = spectra.get("candidate")
-        self._misfit: bool = saved.get("misfit", False)
+        self._usual_rms: float = saved.get("usual_rms", 0.0)
         self._calibrated = datetime.fromisoformat(saved["calibrated"]) if saved.get("calibrated") else None
         if saved.get("reference"):
             windows = settings.windows_for(from_json(saved["reference"]["spectrum"]))
@@ -68,7 +71,7 @@ class Channel:
             "reference": self.reference and self.reference.state,
             "starts": dict(self.starts),
             "drift": self.drift,
-            "misfit": self._misfit,
+            "usual_rms": self._usual_rms,
             "calibrated": self._calibrated and self._calibrated.isoformat(),
         }
 
@@ -87,10 +90,18 @@ class Channel:
         if candidate := best_candidate(scan):
             self.offer(self.prepare(candidate))
 
-    def consider(self, spectrum: Spectrum, *, misfit: bool) -> None:
+    def consider(self, spectrum: Spectrum) -> None:
         """Keep the best spectrum of the scan for `review`."""
         if best_candidate([x for x in (self._candidate, spectrum) if x]) is spectrum:
-            self._candidate, self._misfit = spectrum, misfit
+            self._candidate = spectrum
+
+    def serves(self, spectrum: Spectrum) -> bool:
+        """Whether the reference fits this view of the high sky as well as is usual."""
+        return self._rms(spectrum) <= max(SUSPICIOUS_RMS, SUSPICIOUS_GROWTH * self._usual_rms)
+
+    def _rms(self, spectrum: Spectrum) -> float:
+        fits = [x.fit(spectrum.counts) for x in self.reference.windows] if self.reference else []
+        return max((float(x.rms[0]) if x.usable[0] else math.inf for x in fits), default=math.inf)
 
     def review(self) -> None:
         """After a scan: calibrate again if that is due, and take the new reference if it is needed."""
@@ -100,11 +111,10 @@ class Channel:
         new_merit = merit(candidate, any_sun=self._keep_first)
         old_merit = merit(self.reference.spectrum, any_sun=self._keep_first)
         waited = abs(candidate.time - self._calibrated) if self._calibrated else CALIBRATE_EVERY
-        in_trouble = (
-            (self._misfit or bool(self.reference.problems)) and new_merit.clean and new_merit.high_sun
-        )
+        may_retry = waited >= RETRY_AFTER and new_merit.clean and new_merit.high_sun
+        in_trouble = may_retry and (bool(self.reference.problems) or not self.serves(candidate))
         daily = new_merit >= old_merit and waited >= CALIBRATE_EVERY
-        if self._is_better(candidate) or daily or (in_trouble and waited >= RETRY_AFTER):
+        if self._is_better(candidate) or daily or in_trouble:
             self.offer(self.prepare(candidate))
 
     def offer(self, newer: Reference) -> None:
@@ -122,6 +132,8 @@ class Channel:
             and (self._is_better(newer.spectrum) or old.outdated_by(newer))
         ):
             self._adopt(old.succeeded_by(newer))
+        if math.isfinite(rms := self._rms(newer.spectrum)):
+            self._usual_rms = rms
 
     def _is_better(self, candidate: Spectrum) -> bool:
         if self.settings.reference or not self.reference:

@@ -7,6 +7,7 @@ from typing import Any
 
 from maxdoas.retrieval.blocked import BlockedViews, exhaust_in_view
 from maxdoas.retrieval.channel import Channel, ChannelSettings
+from maxdoas.retrieval.clipping import is_clipped
 from maxdoas.retrieval.fitted import Fitted, Pending, fit_batch
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.reference import NOT_THE_SKY
@@ -81,6 +82,8 @@ class FitStage:
         if spectrum.kind is not Kind.SKY:
             channel.add_dark(spectrum)
             return None
+        if not spectrum.full_scale_counts and is_clipped(spectrum, channel.settings.windows_for(spectrum)):
+            spectrum = replace(spectrum, flags=spectrum.flags | {Flag.SATURATED})
         spectrum = channel.background.correct(spectrum)
         time_lost = (
             Flag.CLOCK_DOUBTFUL in spectrum.flags
@@ -172,7 +175,7 @@ class FitStage:
             channel, own = self.channels[name], [x for x in batch if x.spectrum.channel == name]
             by_channel[name] = iter(fit_batch(channel.reference, own, channel.starts))
             for item in own if self._reviewing else ():
-                channel.consider(item.spectrum, misfit=item.misfit)
+                channel.consider(item.spectrum)
         return [next(by_channel[x.spectrum.channel]) for x in batch]
 
 

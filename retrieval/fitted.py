@@ -46,7 +46,6 @@ class Pending:
     h2o_scd: Measured | None = None
     o4_band_nm: float | None = None
     shift_nm: float | None = None
-    misfit: bool = False
 
 
 def fit_batch(
@@ -59,7 +58,6 @@ def fit_batch(
             item.flags.add(Flag.NO_REFERENCE)
         elif item.spectrum.counts.shape != reference.spectrum.counts.shape:
             item.flags.add(Flag.WRONG_LENGTH)
-            item.misfit = True
         elif Flag.SATURATED not in item.spectrum.flags:
             fittable.append(item)
     if reference and fittable:
@@ -69,8 +67,6 @@ def fit_batch(
             fits = prepared.fit(counts, starts.get(prepared.window.name), electrons)
             for item, columns, flags in zip(fittable, _columns(prepared, fits), fits.flags, strict=True):
                 _add_window(item, reference, prepared, columns, flags)
-            for item, usable in zip(fittable, fits.usable.tolist(), strict=True):
-                item.misfit |= not usable
             _add_whole_h2o(fittable, reference, prepared, fits)
             if fits.usable[-1]:
                 starts[prepared.window.name] = float(fits.shift_nm[-1]), float(fits.stretch[-1])

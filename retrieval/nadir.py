@@ -47,7 +47,7 @@ def nadir_columns(
     for gas, most in _MOST_IN_SUNLIGHT.items():
         if (column := prepared.calibration.columns.get(gas, 0.0)) > most:
             raise InputError(
-                f"the reference is no solar spectrum from above the air: it shows {column:.2g} molec/cm2 of {gas}"
+                f"the reference is no solar spectrum from space: it shows {column:.2g} molec/cm2 of {gas}"
             )
     pressure_hpa, (lowest, highest) = np.asarray(surface_pressure_hpa, float), _PRESSURE_RANGE_HPA
     if (

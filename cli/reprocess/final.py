@@ -3,7 +3,6 @@
 import pickle
 import traceback
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
@@ -55,8 +54,8 @@ def process_finally(series: Series, run: Run) -> None:
 def _fitted_chunks(series: Series, run: Run) -> Iterator[tuple[str, list[Fitted]]]:
     settings, key = series.setups[0].pipeline.fit, series.setups[0].key
     # Darks and blocked views depend on what came before, so they are dealt with here, in order.
-    corrector = FitStage(replace(settings, default=ChannelSettings(()), channels={}))
-    spectra = _darks_first(iter(run.shown(series.spectra(), series.name, series.count)))
+    corrector = FitStage(settings)
+    spectra = _darks_first(run.shown(series.spectra(), series.name, series.count))
     batches = in_batches(x for x in map(corrector.correct, spectra) if x)
     references = References(FitStage(settings), key, lambda x: run.output.note(*in_use(x)))
     chunks = with_neighbours(references.assign(batches, run.workers, run.spool))

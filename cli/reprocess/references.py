@@ -30,9 +30,9 @@ class References:
             for reference in newer or ():
                 name = reference.spectrum.channel
                 channel = self._stage.channel(name)
-                if channel.reference is None or _serves(channel.reference, own.get(name, [])):
+                if channel.reference is None or _serves(channel, own.get(name, [])):
                     channel.offer(reference)
-            if all(_serves(self._stage.channel(name).reference, x) for name, x in own.items()):
+            if all(_serves(self._stage.channel(name), x) for name, x in own.items()):
                 yield Chunk(batch, self._present())
             else:
                 yield from self._scan_by_scan(batch)
@@ -96,19 +96,15 @@ def _first_day(spectra: list[Spectrum]) -> list[Spectrum]:
     return [x for x in spectra if not (start and x.time) or abs(x.time - start) < timedelta(days=1)]
 
 
-def _fits(reference: Reference, spectrum: Spectrum) -> bool:
-    return all(x.fit(spectrum.counts).usable[0] for x in reference.windows)
-
-
-def _serves(reference: Reference | None, spectra: list[Spectrum]) -> bool:
-    """Whether it fits the first and the last of the scans that ought to be easy."""
+def _serves(channel: Channel, spectra: list[Spectrum]) -> bool:
+    """Whether its reference fits the first and the last of the scans that ought to be easy."""
     easy = [x for x in map(best_candidate, scans_of(spectra)) if x and sun_is_high(x)]
-    return reference is not None and all(_fits(reference, x) for x in easy[:1] + easy[-1:])
+    return channel.reference is not None and all(map(channel.serves, easy[:1] + easy[-1:]))
 
 
 def _review(channel: Channel, scan: list[Spectrum]) -> None:
     if channel.reference is None:
         channel.take_first_reference(scan)
     elif best := best_candidate(scan):
-        channel.consider(best, misfit=not _fits(channel.reference, best))
+        channel.consider(best)
         channel.review()

@@ -1,6 +1,6 @@
 """What all the series of one command share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -22,8 +22,12 @@ class Run:
     spool: Spool
     progress: Progress
 
-    def shown(self, items: Iterable[T], label: str, total: int) -> Iterable[T]:
-        return self.progress.track(items, total, description=escape(label))
+    def shown(self, items: Iterable[T], label: str, total: int) -> Iterator[T]:
+        bar = self.progress.add_task(escape(label), total=total)
+        for done, item in enumerate(items, start=1):
+            yield item
+            self.progress.update(bar, completed=min(done, total))
+        self.progress.update(bar, completed=total)
 
 
 def progress_bars() -> Progress:

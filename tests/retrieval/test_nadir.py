@@ -1,4 +1,4 @@
-"""Against the errors that Wagner et al. (2003) state in section 2.3.3, for an O4 cross section that is right."""
+"""Against the errors that Wagner et al. (2003) state in section 2.3.3, for a true O4 cross section."""
 
 from dataclasses import replace
 

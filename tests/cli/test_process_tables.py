@@ -1,0 +1,65 @@
+"""`process` on QDOAS result tables."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from process_support import NOON, numbers, recorded, scans, table
+
+HEADER = "# Date (DD/MM/YYYY)\tTime (hh:mm:ss)\tLatitude\tLongitude\tElev. viewing angle\t" + "\t".join(
+    f"{window}.{x}"
+    for window in ("vis", "H2O")
+    for x in ("RMS", "SlCol(h2o)", "SlErr(h2o)", "SlCol(o4)", "SlErr(o4)")
+)
+FILL = "9.9692e+306"
+
+
+def written(path, fits):
+    lines = [
+        f"{NOON + timedelta(minutes=n):%d/%m/%Y\t%H:%M:%S}\t50\t8\t{elevation}\t" + "\t".join(map(str, cells))
+        for n, (elevation, cells) in enumerate(fits)
+    ]
+    path.write_text("\n".join([HEADER, *lines]))
+    return path
+
+
+def geometric(elevation, h2o_vcd=5e22):
+    """Against the zenith. The window that is not named after H2O has it wrong, and has the better O4."""
+    amf = 1 / math.sin(math.radians(elevation)) - 1
+    return elevation, [1e-3, 2 * amf * h2o_vcd, 1e20, amf * 1.3e43, 1e41, 1e-3, amf * h2o_vcd, 1e21, 0, 1e42]
+
+
+def test_a_table_against_each_scans_zenith_with_a_failed_fit(maxdoas, tmp_path):
+    zenith, failed = (90, [FILL] * 10), (20, [0.3, 1e25, 1e22, 1e44, 1e42] * 2)
+    path = written(tmp_path / "day.asc", [geometric(20), zenith, failed, zenith, geometric(20, 7e22), zenith])
+    assert maxdoas("process", path, "--out", tmp_path)[0] == 0
+    rows, spectra = table(tmp_path), table(tmp_path, "spectra")
+    assert numbers(rows, "h2o_vcd") == pytest.approx([5e22, math.nan, 7e22], nan_ok=True)
+    assert float(rows[0]["delta_o4"]) == pytest.approx(0, abs=1e-9)
+    assert (rows[0]["quality"], rows[0]["h2o_vcd_geometric"], rows[0]["sky"]) == ("suspect", "", "unknown")
+    assert "uncorrected" in rows[0]["flags"]
+    assert [x["flags"] for x in spectra[:3]] == ["", "is_reference", "poor_fit"]
+    assert spectra[2]["h2o_dscd"] == ""
+
+
+def test_known_bands_give_the_published_column_as_spectra_do(maxdoas, tmp_path):
+    spectra, exported = recorded(tmp_path / "day.nc", scans(2)), tmp_path / "day.asc"
+    maxdoas("process", spectra, "--out", tmp_path / "spectra")
+    maxdoas("export", tmp_path / "spectra", "--format", "qdoas", "--out", exported)
+    expected = numbers(table(tmp_path / "spectra"), "h2o_vcd_geometric")[0]
+    maxdoas("process", exported, "--out", tmp_path / "ours")
+    exported.write_text(exported.read_text().replace("h2o-red", "A").replace("o4-yellow", "B"))
+    maxdoas("process", exported, "--out", tmp_path / "named", "--window", "h2o-red", "--window", "o4-yellow")
+    for out in ("ours", "named"):
+        assert numbers(table(tmp_path / out), "h2o_vcd_geometric")[0] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_real_day_gives_its_geometric_column(maxdoas, shared_data, tmp_path):
+    config = tmp_path / "station.toml"
+    config.write_text("[products]\nhigh_elevation_deg = 90")
+    path = shared_data / "real/results/maxdoas-day.qdoas.tsv"
+    assert maxdoas("process", path, "--out", tmp_path, "--config", config)[0] == 0
+    assert np.nanmedian(numbers(table(tmp_path), "h2o_vcd")) == pytest.approx(3.2e22, rel=0.05)
+    assert [x["no2_dscd"] for x in table(tmp_path, "spectra")[1:3]] == ["6.5456e+16", ""]

@@ -1,0 +1,172 @@
+"""Workers, Dask and resuming: whichever way the work is done, the files come out the same."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from maxdoas.cli.reprocess import chunks, workers
+from maxdoas.cli.reprocess.spool import FOLDER
+from maxdoas.retrieval import fit_stage
+from process_support import contents, recorded, scans
+
+SPECTRA = scans(12)
+SMALL_CHUNKS = "from maxdoas.cli.reprocess import chunks; chunks.CHUNK_SPECTRA = 3; from maxdoas.cli.main import main; main()"
+
+
+@pytest.fixture
+def arguments(tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_SPECTRA", 3)
+    return "process", recorded(tmp_path / "day.nc", SPECTRA), "--window", "h2o-red", "--window", "o4-yellow"
+
+
+@pytest.fixture
+def expected(maxdoas, arguments, tmp_path):
+    def run(*more):
+        assert maxdoas(*arguments, *more, "--out", tmp_path / "expected", "--workers", "1")[0] == 0
+        return contents(tmp_path / "expected")
+
+    return run
+
+
+@contextmanager
+def watching_fits(stop_at=None):
+    """The numbers of the spectra that get fitted; Ctrl-C comes at one of them."""
+    seen, real = [], fit_stage.fit_batch
+
+    def watched(reference, batch, starts):
+        seen.extend(x.spectrum.number for x in batch)
+        if stop_at in seen:
+            raise KeyboardInterrupt
+        return real(reference, batch, starts)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fit_stage, "fit_batch", watched)
+        yield seen
+
+
+def spooled(out):
+    return sorted((out / FOLDER).glob("*/[!.]*"), key=lambda x: x.stat().st_mtime_ns)
+
+
+def wait_until(condition):
+    while not condition():  # the suite's time limit ends a wait in vain
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("mode", [(), ("--as-live",)])
+def test_after_an_interruption_only_the_rest_is_fitted(maxdoas, arguments, expected, tmp_path, mode):
+    out = tmp_path / "out"
+    with watching_fits(stop_at=26):
+        assert maxdoas(*arguments, *mode, "--out", out)[0] != 0
+    assert [x.name for x in out.iterdir()] == [FOLDER]
+    with watching_fits() as seen:
+        assert maxdoas(*arguments, *mode, "--out", out)[0] == 0
+    assert min(seen) >= 24
+    assert contents(out) == expected(*mode)
+
+
+@pytest.mark.parametrize("change", ["a spectrum", "a window", "the spool"])
+def test_resuming_never_uses_stale_or_damaged_work(maxdoas, arguments, expected, tmp_path, change):
+    out, window = tmp_path / "out", tmp_path / "mine.toml"
+    window.write_text('extends = "h2o-red"\ntargets = ["o2"]')
+    with watching_fits(stop_at=26):
+        maxdoas(*arguments, "--window", window, "--out", out)
+    if change == "a spectrum":
+        recorded(arguments[1], [replace(SPECTRA[0], counts=SPECTRA[1].counts), *SPECTRA[1:]])
+    elif change == "a window":
+        window.write_text(window.read_text() + "\npolynomial = 3")
+    else:
+        for path in spooled(out):
+            path.write_bytes(path.read_bytes()[:100])
+    assert maxdoas(*arguments, "--window", window, "--out", out)[0] == 0
+    assert contents(out) == expected("--window", window)
+
+
+def test_workers_end_with_a_killed_command_and_another_number_resumes(maxdoas, arguments, expected, tmp_path):
+    out = tmp_path / "out"
+    # It stops itself once some work is on disk, so that the kill cannot come too late.
+    pausing = (
+        "import time; from maxdoas.cli.reprocess.spool import Spool; save = Spool.save; saved = []\n"
+        "def slow(*x): save(*x); saved.append(1); time.sleep(200 * (len(saved) == 5))\n"
+        "Spool.save = slow\n"
+    )
+    line = [sys.executable, "-c", pausing + SMALL_CHUNKS, *arguments, "--out", out, "--workers", "3"]
+    with psutil.Popen(line, stderr=subprocess.DEVNULL) as command:
+        try:
+            wait_until(lambda: len(spooled(out)) == 5 or command.poll() is not None)
+            children = command.children()
+        finally:
+            command.kill()
+    assert len(children) > 2
+    wait_until(lambda: not any(_is_alive(x) for x in children))
+    with watching_fits() as seen:
+        assert maxdoas(*arguments, "--out", out, "--workers", "1")[0] == 0
+    assert min(seen) > 3
+    assert contents(out) == expected()
+
+
+def _is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_two_workers_give_the_same_bytes_as_one(maxdoas, arguments, expected, tmp_path):
+    assert maxdoas(*arguments, "--out", tmp_path / "out", "--workers", "2")[0] == 0
+    assert contents(tmp_path / "out") == expected()
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def test_dask_gives_the_same_bytes_though_a_worker_is_killed(maxdoas, arguments, expected, tmp_path):
+    from distributed import Client
+
+    address = free_address()
+    quiet = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with ExitStack() as stack:
+
+        def start(*line):
+            process = stack.enter_context(
+                psutil.Popen([sys.executable, *map(str, line)], cwd=tmp_path, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(lambda: process.poll() is None and process.kill())
+            return process
+
+        start("-m", "distributed.cli.dask_scheduler", "--host", address, *quiet)
+        worker = "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--no-nanny", *quiet
+        victim, _ = (start(*worker, "--nthreads", "1", "--name", x, "--local-directory", x) for x in "ab")
+        client = stack.enter_context(Client(address, timeout=200, set_as_default=False))
+        client.wait_for_workers(2)
+        victim.suspend()  # so that it surely holds unfinished tasks when it dies
+        command = start("-c", SMALL_CHUNKS, *arguments, "--out", "out", "--scheduler", address)
+
+        def victim_has_work():
+            return client.run_on_scheduler(
+                lambda dask_scheduler: any(
+                    x.name == "a" and x.processing for x in dask_scheduler.workers.values()
+                )
+            )
+
+        wait_until(lambda: victim_has_work() or command.poll() is not None)
+        assert command.poll() is None
+        victim.kill()
+        assert command.wait() == 0
+    assert contents(tmp_path / "out") == expected()
+
+
+def test_a_scheduler_that_does_not_answer_is_named(maxdoas, arguments, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 0.2)
+    address = free_address()
+    status, _, logged = maxdoas(*arguments, "--out", tmp_path / "out", "--scheduler", address)
+    assert status == 1
+    assert f"no Dask scheduler answers at {address}" in logged
