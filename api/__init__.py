@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from maxdoas.retrieval.doas.window import Window
     from maxdoas.retrieval.errors import InputError, SettingsError
     from maxdoas.retrieval.flags import Flag
+    from maxdoas.retrieval.nadir import NadirColumns, nadir_columns
     from maxdoas.retrieval.spectrum import Spectrum
 
 # Each is imported when first used: every command and every device's worker process imports this package.
@@ -34,6 +35,7 @@ _MODULES = {
     "retrieval.doas.prepared": ("PreparedWindow",),
     "retrieval.doas.window": ("Window",),
     "retrieval.errors": ("InputError", "SettingsError"),
+    "retrieval.nadir": ("NadirColumns", "nadir_columns"),
     "retrieval.flags": ("Flag",),
     "retrieval.spectrum": ("Spectrum",),
     "config.devices": (
@@ -65,6 +67,7 @@ __all__ = [
     "GpsSettings",
     "InputError",
     "Link",
+    "NadirColumns",
     "PreparedWindow",
     "SerialSettings",
     "SettingsError",
@@ -73,6 +76,7 @@ __all__ = [
     "Spectrum",
     "Window",
     "load_window",
+    "nadir_columns",
     "prepare_window",
     "read_spectra",
     "read_spectrum",

@@ -44,5 +44,5 @@ def prepare_window(
 
 
 def _options(options: dict[str, Any]) -> ReadOptions:
-    files = {x: Path(options[x]) for x in ("dark", "offset", "wavelengths") if options.get(x)}
+    files: dict[str, Any] = {x: Path(options[x]) for x in ("dark", "offset", "wavelengths") if options.get(x)}
     return ReadOptions(**options | files)

@@ -23,7 +23,7 @@ from maxdoas.retrieval.doas.window import ReferenceMode, Window
 from maxdoas.retrieval.doas.zenith import is_zenith, with_zeniths
 from maxdoas.retrieval.errors import InputError, SettingsError
 from maxdoas.retrieval.flags import Flag
-from maxdoas.retrieval.spectrum import Spectrum
+from maxdoas.retrieval.spectrum import FloatArray, Spectrum
 
 _BATCH = 256
 _ZENITH_MODES = tuple(x for x in get_args(ReferenceMode) if x != "fixed")
@@ -40,6 +40,9 @@ def fit(
     electrons_per_count: Annotated[
         float | None, typer.Option(metavar="GAIN", help="The detector's gain, for the RMS of photon noise.")
     ] = None,
+    surface_pressure: Annotated[
+        float, typer.Option(metavar="HPA", min=300, max=1100, help="At the ground, for h2o-nadir's columns.")
+    ] = 1013.25,
     *,
     options: ReadOptions,
 ) -> None:
@@ -65,7 +68,8 @@ def fit(
     for number, batch in enumerate(batches):
         if number == 0:
             print_calibration(batch.prepared)
-        print_rows(batch, as_csv=csv, header=number == 0)
+        derived = _nadir(batch, surface_pressure, options) if chosen.nadir else {}
+        print_rows(batch, derived, as_csv=csv, header=number == 0)
         if plot and _draw_first(batch, plot):
             plot = None
     if plot:
@@ -129,6 +133,17 @@ def _calibrated_on_a_zenith(window: Window, spectra: Iterable[Spectrum]) -> Prep
         except InputError as error:
             failure = error
     raise failure
+
+
+def _nadir(batch: Batch, pressure_hpa: float, options: ReadOptions) -> dict[str, FloatArray]:
+    from maxdoas.retrieval.nadir import nadir_columns
+
+    try:
+        columns = nadir_columns(batch.prepared, batch.fits, pressure_hpa)
+    except InputError as error:
+        options.warn("nadir", f"no vertical columns: {error}.")
+        return {}
+    return {name: getattr(columns, name) for name in ("h2o_scd", "h2o_vcd", "h2o_vcd_error", "o4_amf")}
 
 
 def _draw_first(batch: Batch, path: Path) -> bool:

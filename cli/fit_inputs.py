@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.read import read_spectrum
+from maxdoas.retrieval.clipping import is_clipped
 from maxdoas.retrieval.detector import Background
 from maxdoas.retrieval.doas.window import Window
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import Kind, Spectrum
-
-_SMALLEST_FULL_SCALE = 4000  # below this, three equal counts in a row may be chance
 
 
 def given_background(options: ReadOptions) -> Background:
@@ -70,18 +69,6 @@ class Corrector:
             spectrum = replace(spectrum, electrons_per_count=self._gain)
         return (
             replace(spectrum, flags=spectrum.flags | {Flag.SATURATED})
-            if self._clipped(spectrum)
+            if is_clipped(spectrum, [self._window])
             else spectrum
         )
-
-    def _clipped(self, spectrum: Spectrum) -> bool:
-        """Files rarely state the full scale, but a saturated detector leaves a level top."""
-        first, stop = spectrum.wavelengths_nm.searchsorted(self._window.limits_nm)
-        counts = spectrum.counts[first:stop]
-        if counts.size < 3:
-            return False
-        top = counts.max()
-        level = counts == top
-        if level.sum() < 3 or level.all() or top < max(_SMALLEST_FULL_SCALE, spectrum.counts.max()):
-            return False
-        return bool((level[:-2] & level[1:-1] & level[2:]).any())

@@ -29,7 +29,7 @@ class Batch:
 
     @property
     def usable(self) -> NDArray[np.bool_]:
-        return self.fits.usable & np.array([not x.flags & _VOIDING for x in self.spectra])
+        return np.logical_and(self.fits.usable, [not x.flags & _VOIDING for x in self.spectra])
 
 
 def print_calibration(prepared: PreparedWindow) -> None:
@@ -42,8 +42,8 @@ def print_calibration(prepared: PreparedWindow) -> None:
     )
 
 
-def print_rows(batch: Batch, *, as_csv: bool, header: bool) -> None:
-    fields = _fields(batch, everything=as_csv)
+def print_rows(batch: Batch, derived: dict[str, FloatArray], *, as_csv: bool, header: bool) -> None:
+    fields = _fields(batch, derived, everything=as_csv)
     rows = zip(*fields.values(), strict=True)
     if as_csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -61,7 +61,7 @@ def _readable(value: Any) -> str:
     return " ".join(value) if isinstance(value, list) else value or "-"
 
 
-def _fields(batch: Batch, *, everything: bool) -> dict[str, list[Any]]:
+def _fields(batch: Batch, derived: dict[str, FloatArray], *, everything: bool) -> dict[str, list[Any]]:
     prepared, spectra, fits, usable = batch.prepared, batch.spectra, batch.fits, batch.usable
     numbers: dict[str, FloatArray] = {}
     for gas in fits.columns if everything else prepared.window.targets:
@@ -70,7 +70,7 @@ def _fields(batch: Batch, *, everything: bool) -> dict[str, list[Any]]:
             numbers["h2o_scd"] = prepared.saturation.whole_column(fits.columns[gas], fits.errors[gas])[0]
         if gas == "liquid_water" and everything:
             numbers["underwater_path_m"] = fits.columns[gas]
-    numbers |= {"rms": fits.rms, "rms_photon": fits.rms_photon, "shift_nm": fits.shift_nm}
+    numbers |= derived | {"rms": fits.rms, "rms_photon": fits.rms_photon, "shift_nm": fits.shift_nm}
     if everything:
         numbers["stretch"] = fits.stretch
     elif not spectra[0].electrons_per_count:

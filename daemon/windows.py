@@ -37,6 +37,7 @@ def load_window(name_or_path: str | Path, folder: Path = Path()) -> Window:
             targets=main if settings.targets is None else settings.targets,
             spike_tolerance=settings.spike_tolerance if settings.remove_spikes else None,
             slit=_slit(settings.slit_file) if settings.slit_file else settings.slit,
+            nadir="h2o-nadir" in (name, settings.extends),
             **same,
         )
     except InputError as error:

@@ -16,7 +16,7 @@ _OFFSET_TERMS = {"none": 0, "constant": 1, "linear": 2}
 
 
 class Design:
-    """`terms` has a column for each fitted spectrum; it and `log_sun` a row for each pixel of the window.
+    """`terms` has a column for each fitted spectrum; it and `log_sun` a row for each pixel fitted.
 
     Several arrays have a leading axis of one, which spares a single fit NumPy's slower broadcasting.
     """
@@ -48,6 +48,11 @@ class Design:
         )
         self._factorise()
 
+        # A first step from no shift need not be exact, so two pixels in each slit width will do.
+        self.coarse: Design | None = None
+        self._stride = max(1, min(int(fwhm_nm / self.pixel_nm / 2), self.pixels.size // 100))
+        self.coarse = self.only(np.arange(self.pixels.size) % self._stride == 0)
+
     def _factorise(self) -> None:
         from_middle_nm = self._wavelengths_nm[self.pixels] - self.window.middle_nm
         pixel_nm = np.gradient(self._wavelengths_nm)[self.pixels]
@@ -68,8 +73,10 @@ class Design:
 
         # The solar lines that no fitted term can imitate tell the sky from other light.
         lines = self._log_sun - basis @ (self.basis @ self._log_sun)
-        lines /= np.linalg.norm(lines)
-        self.lines_norm = float(lines @ self.log_reference[0])
+        size = float(np.linalg.norm(lines))
+        lines /= size
+        # As deep as the reference shows them, unless the instrument's own colour hides that in a wide window.
+        self.lines_norm = max(float(lines @ self.log_reference[0]), size / 2)
         # One product gives an optical depth's part in the basis, its columns, and its share of those lines.
         self.projections = np.ascontiguousarray(
             np.column_stack([basis, self.to_columns, lines / self.lines_norm])
@@ -82,13 +89,15 @@ class Design:
         other = copy.copy(self)
         other.pixels, other.terms = self.pixels[kept], self.terms[kept]
         other.log_reference, other._log_sun = self.log_reference[:, kept], self._log_sun[kept]
+        other.coarse = None
         other._factorise()
         return other
 
     def against(self, counts: FloatArray, aligned_log: FloatArray) -> Self:
         other = copy.copy(self)
         other.reference_counts, other.log_reference = counts.copy(), aligned_log
+        other.coarse = self.coarse and self.coarse.against(counts, aligned_log[:, :: self._stride])
         return other
 
     def positions(self, shift_nm: float, stretch: float) -> FloatArray:
-        return np.array([1, shift_nm, stretch]) @ self.levers
+        return np.asarray(np.array([1, shift_nm, stretch]) @ self.levers)

@@ -16,11 +16,8 @@ def first_guess(
     """Each pixel's shift and the FWHM with which `light` best matches the log spectrum `measured`."""
     smooth = np.linalg.qr(closure)[0]
 
-    def lines(spectra: FloatArray) -> FloatArray:
-        return spectra - (spectra @ smooth) @ smooth.T
-
     def likeness(spectra: FloatArray) -> FloatArray:
-        models = lines(spectra)
+        models = spectra - (spectra @ smooth) @ smooth.T
         return np.asarray(models @ measured / np.linalg.norm(models, axis=1))
 
     fwhm_nm = max(0.8, 2.5 * float(np.median(np.diff(stored_nm))))

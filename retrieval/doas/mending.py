@@ -4,7 +4,7 @@ import numpy as np
 
 from maxdoas.retrieval.doas.design import Design
 from maxdoas.retrieval.doas.solver import CONVERGED, LINES_LOST, RMS, SHIFT, STRETCH, Solution, search, solve
-from maxdoas.retrieval.doas.spikes import find_spikes, narrow_part, repaired
+from maxdoas.retrieval.doas.spikes import find_spikes, narrow_part, repaired, source_pixels
 from maxdoas.retrieval.spectrum import FloatArray
 
 SURELY_ALIGNED = 0.2  # how much of the solar lines' depth a spectrum may lack, or have too much
@@ -52,9 +52,10 @@ def remove_spikes(
         spikes = find_spikes(solution.residual, tolerance * solution.numbers[:, RMS] + _SMALLEST_SPIKE)
         for row in set(np.flatnonzero(spikes.any(axis=1)).tolist()) - changed:
             left_out[row] |= spikes[row]
-            at = design.positions(*solution.numbers[row, [SHIFT, STRETCH]])[spikes[row]].round().astype(int)
-            at = (at + design.spline.first - design.spline.needed.start).clip(0, logs.shape[1] - 1)
-            bad[row] = tuple(sorted({*bad.get(row, ()), *at.tolist()}))
+            positions = design.positions(*solution.numbers[row, [SHIFT, STRETCH]])[spikes[row]]
+            positions += design.spline.first - design.spline.needed.start
+            found = source_pixels(positions, solution.residual[row, spikes[row]], logs.shape[1])
+            bad[row] = tuple(sorted({*bad.get(row, ()), *found}))
             changed.add(row)
 
         groups: dict[object, list[int]] = {}  # a hot pixel is the same in all rows, which then share a design

@@ -64,8 +64,9 @@ class PreparedWindow:
             for first in range(0, len(rows), size):
                 solution, remarks = attempt(design, rows[first : first + size], start)
                 numbers[:, first : first + size] = solution.numbers.T
-                for row, *remark in remarks:
-                    usable[first + row], flags[first + row], removed[first + row] = remark
+                for remark in remarks:
+                    row = first + remark.row
+                    usable[row], flags[row], removed[row] = remark[1:]
             if electrons_per_count is not None:
                 variance = (
                     numbers[NOISE_KEPT] * _variance(rows, design) / np.asarray(electrons_per_count, float)

@@ -20,7 +20,7 @@ from maxdoas.retrieval.spectrum import FloatArray
 Each: TypeAlias = Any
 
 _ITERATIONS = 15
-_LAST_STEP_FWHM = 0.003  # the step is still taken, so a small part of it is left
+_LAST_STEP_FWHM = 0.004  # the step is still taken, so a small part of it is left
 _LAST_STEP_SIGMA = 0.5
 _TINY = 1e-20
 
@@ -48,15 +48,16 @@ def each(rows: FloatArray) -> Any:
 
 
 def _rows(*columns: Each) -> FloatArray:
-    return np.array(columns, ndmin=2) if isinstance(columns[0], float) else np.column_stack(columns)
+    return np.array(columns, ndmin=2) if isinstance(columns[0], float) else np.array(columns).T.copy()
 
 
 def solve(design: Design, logs: FloatArray, start: FloatArray | None) -> Solution:
     """`logs` are the spline's `needed` pixels; `start` has (1, shift, stretch) for each row."""
     coefficients = design.spline.through(logs)
     if start is None:  # unshifted, the spline's first two coefficients are value and slope already
-        unshifted = coefficients.take(design.unshifted, 1, mode="clip")
-        shift, stretch, *_ = _step(_linearise(design, unshifted[..., 0], unshifted[..., 1]).gram)
+        coarse = design.coarse or design
+        unshifted = coefficients.take(coarse.unshifted, 1, mode="clip")
+        shift, stretch, *_ = _step(_linearise(coarse, unshifted[..., 0], unshifted[..., 1]).gram)
         within = within_reach(design, shift, stretch)
         start = _rows(0 * shift + 1, shift * within, stretch * within)
     return _iterate(design, coefficients, start, _ITERATIONS)
@@ -91,7 +92,9 @@ def _linearise(design: Design, value: FloatArray, slope: FloatArray) -> _Lineari
     if design.offsets == 2:
         np.multiply(vectors[:, 3], design.x, out=vectors[:, 4])
     projected = vectors @ design.projections
-    gram = vectors.copy() @ vectors.swapaxes(1, 2)  # without the copy NumPy picks a routine ten times slower
+    # In two parts, because for a matrix times its own transpose NumPy picks a routine five times slower.
+    across = vectors.swapaxes(1, 2)
+    gram = np.concatenate([vectors[:, :1] @ across, vectors[:, 1:] @ across], axis=1)
     gram -= (projected * design.in_basis) @ projected.swapaxes(1, 2)
 
     # An offset's shape differs from spectrum to spectrum, so it is projected out here.

@@ -24,6 +24,19 @@ def find_spikes(residuals: FloatArray, limits: FloatArray) -> NDArray[np.bool_]:
     return spikes
 
 
+def source_pixels(positions: FloatArray, heights: FloatArray, size: int) -> list[int]:
+    """The pixels behind spikes seen at these positions. One between two positions shows in both."""
+    positions = positions.clip(0, size - 1)
+    left = positions.astype(np.intp)
+    right_share = positions - left
+    weights = np.bincount(
+        np.concatenate([left, left + 1]) + 1,
+        np.concatenate([1 - right_share, right_share]) * np.tile(np.abs(heights), 2),
+        minlength=size + 3,
+    )
+    return np.flatnonzero(weights[1:-1] > 0.6 * np.maximum(weights[:-2], weights[2:])).tolist()
+
+
 def repaired(rows: FloatArray, pixels: list[int]) -> FloatArray:
     """With these pixels put on the smoothest curve through their neighbours."""
     unit = np.zeros((rows.shape[1], len(pixels)))

@@ -34,7 +34,8 @@ class Spline:
 
     def through(self, values: FloatArray) -> FloatArray:
         """From rows of the `needed` pixels to coefficients by row, interval and power."""
-        return (values.take(self._knots, 1, mode="clip") @ _MATRIX).reshape(len(values), -1, 4)
+        coefficients: FloatArray = values.take(self._knots, 1, mode="clip") @ _MATRIX
+        return coefficients.reshape(len(values), -1, 4)
 
 
 def evaluate(coefficients: FloatArray, positions: FloatArray) -> tuple[FloatArray, FloatArray]:

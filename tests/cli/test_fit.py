@@ -4,6 +4,7 @@ import io
 import numpy as np
 import pytest
 
+import nadir_support
 from fit_support import BLUE_NM, blue_sky, noisy, write_columns
 
 POLLUTED = noisy(blue_sky(0.1, no2_294k=1e17))
@@ -100,6 +101,19 @@ def test_references_from_the_zenith(fit, tmp_path, mode, zenith):
     rows, _ = fit(tmp_path / "day.asc", "--window", "no2-mobile", "--reference", mode)
     assert [x["flags"] for x in rows] == ["is_reference", "", "is_reference", "no_reference"]
     assert (no2(rows[1]), rows[3]["no2_dscd"]) == (pytest.approx(1 - zenith, abs=0.01), "")
+
+
+def test_nadir_spectra_get_vertical_columns_only_against_the_sun(fit, tmp_path):
+    earthshine = nadir_support.measured(nadir_support.radiance("clear 40", 6e22))
+    earth = write_columns(tmp_path / "earth.txt", earthshine.wavelengths_nm, earthshine.counts)
+    sun = write_columns(tmp_path / "sun.txt", earthshine.wavelengths_nm, nadir_support.sun().counts)
+    (row,), _ = fit(earth, "--reference", sun, "--window", "h2o-nadir")
+    (higher,), _ = fit(earth, "--reference", sun, "--window", "h2o-nadir", "--surface-pressure", 900)
+    assert 0.8 < float(row["h2o_vcd"]) / 6e22 < 1
+    assert float(higher["h2o_vcd"]) == pytest.approx(float(row["h2o_vcd"]) * (900 / 1013.25) ** 2)
+    (row,), err = fit(sun, "--reference", earth, "--window", "h2o-nadir")
+    assert "h2o_vcd" not in row
+    assert "no solar spectrum" in err
 
 
 def test_real_water_vapour_agrees_with_qdoas(fit, shared_data):

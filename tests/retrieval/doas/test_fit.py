@@ -165,7 +165,7 @@ def test_spikes_are_removed_and_reported(spikes):
     counts[[*spikes]] *= [*spikes.values()]
     fits = blue().fit(counts)
     assert fits.flags == [{Flag.SPIKES_REMOVED}]
-    assert {*spikes} <= {*fits.removed_pixels[0]} <= {x + near for x in spikes for near in (-1, 0, 1)}
+    assert fits.removed_pixels == [tuple(spikes)]
     assert fits.columns["no2"][0] == pytest.approx(clean.columns["no2"][0], abs=clean.errors["no2"][0])
     assert np.nanmax(np.abs(blue().curves(counts).residual)) < 5 * fits.rms[0]
     assert not blue_with(spike_tolerance=None).fit(counts).removed_pixels[0]
@@ -178,7 +178,7 @@ def test_a_spike_of_any_size_moves_neither_shift_nor_column(factor, shift_nm):
         clean = prepared.fit(counts)
         counts[700] *= factor
         fits = prepared.fit(counts)
-        assert 700 in fits.removed_pixels[0]
+        assert fits.removed_pixels == [(700,)]
         assert fits.shift_nm[0] == pytest.approx(shift_nm, abs=0.003)
         for gas, column in clean.columns.items():
             assert fits.columns[gas] == pytest.approx(column, abs=clean.errors[gas][0] / 2)
