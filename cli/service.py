@@ -4,7 +4,7 @@ import asyncio
 import signal
 import sys
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import structlog
@@ -13,6 +13,14 @@ from maxdoas.daemon.supervision import TaskKeepsFailing
 from maxdoas.retrieval.errors import InputError
 
 T = TypeVar("T")
+
+
+class _Stderr:
+    def write(self, line: str) -> None:
+        with suppress(OSError):  # a log on a full disk or a broken pipe must not end the measuring
+            print(line, file=sys.stderr, flush=True)
+
+    debug = info = warning = error = exception = critical = write
 
 
 def log_to_stderr(level: str = "info") -> None:
@@ -28,7 +36,7 @@ def log_to_stderr(level: str = "info") -> None:
             ),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: _Stderr(),
     )
 
 

@@ -15,7 +15,7 @@ class ViewSettings(Section):
     elevation_deg: Elevation
     azimuth_deg: float | None = Field(default=None, ge=-360, le=360)
     duration_s: Seconds | None = None
-    exposure_s: Seconds | None = None  # fixed, instead of automatic
+    exposure_s: float | None = Field(default=None, gt=0, le=120)  # fixed, instead of automatic
     snapshots: int | None = Field(default=None, ge=1, le=150)  # single frames, each stored by itself
 
     def check_reachable(self, telescope: TelescopeSettings) -> None:

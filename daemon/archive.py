@@ -10,6 +10,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,7 +52,7 @@ class Archive:
 
     def close(self) -> None:
         with self._lock:
-            self.retry_disk()
+            self._return_to_disk()
             if self._in_memory:
                 log.error("the disk is still full, so what was measured meanwhile is lost")
             self._retire(self._file)
@@ -130,24 +131,29 @@ class Archive:
         path.rename(aside)
         log.error("unreadable state was set aside", file=str(aside))
 
-    def retry_disk(self) -> None:
+    def tend(self) -> None:
+        """Finish yesterday's file, and return to the disk if it has room again."""
         with self._lock:
+            self._turn_day()
             if self._damaged_on not in (None, self._today()):
                 self._damaged_on = None
                 self._health.clear("archive")
-            if not self._in_memory:
-                return
-            try:
-                self._file.save_copy(self.folder)
-                on_disk = DayFile.open(self.folder, self._file.name, write=True)
-            except (sqlite3.Error, OSError):
-                return
-            self._file.close()
-            self._file, self._in_memory = on_disk, False
-            if self._stranded:
-                self._retire(self._stranded)
-                self._stranded = None
-            self._health.clear("storage")
+            self._return_to_disk()
+
+    def _return_to_disk(self) -> None:
+        if not self._in_memory:
+            return
+        try:
+            self._file.save_copy(self.folder)
+            on_disk = DayFile.open(self.folder, self._file.name, write=True)
+        except (sqlite3.Error, OSError):
+            return
+        self._file.close()
+        self._file, self._in_memory = on_disk, False
+        if self._stranded:
+            self._retire(self._stranded)
+            self._stranded = None
+        self._health.clear("storage")
 
     def _today(self) -> date:
         return self._clock.now().date()
@@ -169,13 +175,16 @@ class Archive:
         return self._new_file()
 
     def _new_file(self, refusal: Exception | None = None) -> DayFile:
-        name = DayName.after(self._names[-1].serial if self._names else 0, self._today())
+        # The remembered serial counts once the operator has moved all files away.
+        serials = [x.serial for x in self._names] + [x for x in [self.recall("serial")] if isinstance(x, int)]
+        name = DayName.after(max(serials, default=0), self._today())
         self._names.append(name)
         try:
             file = None if refusal else DayFile.open(self.folder, name, write=True)
             if file:
                 with file.db:
                     file.add_provenance(self._provenance)
+                self.remember("serial", name.serial)
                 return file
         except sqlite3.Error as error:
             refusal = error
@@ -188,11 +197,14 @@ class Archive:
             file.add_provenance(self._provenance)
         return file
 
+    def _turn_day(self) -> None:
+        if not self._in_memory and self._file.name.day != self._today().isoformat():
+            self._retire(self._file)
+            self._file = self._new_file()
+
     def _write(self, change: Callable[[DayFile], None]) -> None:
         with self._lock:
-            if not self._in_memory and self._file.name.day != self._today().isoformat():
-                self._retire(self._file)
-                self._file = self._new_file()
+            self._turn_day()
             while True:
                 try:
                     with self._file.db:
@@ -221,6 +233,7 @@ class Archive:
     def _retire(self, file: DayFile) -> None:
         with suppress(sqlite3.Error):  # without a log the file stands alone, even on a read-only disk
             file.db.execute("PRAGMA busy_timeout = 0")
+            file.db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # works even while another process reads
             file.db.execute("PRAGMA journal_mode = DELETE")
         file.close()
 
@@ -230,8 +243,11 @@ class Archive:
         for suffix in ("", "-wal", "-shm"):
             with suppress(OSError):
                 Path(f"{name.path(self.folder)}{suffix}").rename(f"{aside.path(self.folder)}{suffix}")
+        self._report_damage(f"{aside.path(self.folder).name} is damaged ({error}) and was set aside")
+
+    def _report_damage(self, what: object) -> None:
         self._damaged_on = self._today()
-        self._health.warn("archive", f"{aside.path(self.folder).name} is damaged ({error}) and was set aside")
+        self._health.warn("archive", str(what), "check the disk")
 
     def _names_from(self, position: int) -> list[DayName]:
         return [x for x in self._names if x.serial >= position // ROWS_PER_FILE and not x.damaged]
@@ -249,11 +265,11 @@ class Archive:
             opened = next((x for x in (self._file, self._stranded) if x and x.name == name), None)
             try:
                 if opened:
-                    return query(opened)
+                    return query(replace(opened, on_damaged_row=self._report_damage))
                 if not name.path(self.folder).exists():  # the operator moved it away
                     return None
                 with closing(DayFile.open(self.folder, name)) as file:
-                    return query(file)
+                    return query(replace(file, on_damaged_row=self._report_damage))
             except sqlite3.Error as error:
                 if not is_damage(error):
                     raise

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ def read_day_spectra(
     end: datetime | None = None,
     on_error: OnError | None = None,
 ) -> Iterator[Spectrum]:
-    with _reporting(folder, name, on_error), closing(DayFile.open(folder, name)) as file:
+    with _reporting(folder, name, on_error), _open(folder, name, on_error) as file:
         position = 0
         while page := file.spectra(position, _PAGE, *_during(start, end)):
             position = page[-1].number
@@ -58,7 +58,7 @@ def read_results(
     """The rows of topic `scan` or `spectrum`. A result may lie in a later day's file, so all are asked."""
     where, values = _during(start, end)
     for name in day_files(folder):
-        with _reporting(folder, name, on_error), closing(DayFile.open(folder, name)) as file:
+        with _reporting(folder, name, on_error), _open(folder, name, on_error) as file:
             position = 0
             while page := file.results(position, _PAGE, f"topic = ? AND {where}", [topic, *values]):
                 position = page[-1][0]
@@ -73,6 +73,12 @@ def read_settings(folder: Path) -> dict[str, Any] | None:
             if row := file.db.execute(query).fetchone():
                 return dict(json.loads(row[0]))
     return None
+
+
+def _open(folder: Path, name: DayName, on_error: OnError | None) -> AbstractContextManager[DayFile]:
+    file = DayFile.open(folder, name)
+    file.on_damaged_row = on_error or file.on_damaged_row
+    return closing(file)
 
 
 def _during(start: datetime | None, end: datetime | None) -> tuple[str, list[str]]:

@@ -4,12 +4,14 @@ import hashlib
 import json
 import re
 import sqlite3
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,10 +26,11 @@ MIGRATIONS = [
     CREATE TABLE wavelengths (id TEXT PRIMARY KEY, nm_float64 BLOB NOT NULL);
     CREATE TABLE spectra (
         row INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT, header TEXT NOT NULL,
-        wavelengths TEXT NOT NULL REFERENCES wavelengths, counts_float32 BLOB NOT NULL
+        wavelengths TEXT NOT NULL REFERENCES wavelengths, counts_float32 BLOB NOT NULL, crc32 INTEGER NOT NULL
     );
     CREATE TABLE results (
-        row INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, time TEXT, json TEXT NOT NULL
+        row INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, time TEXT, json TEXT NOT NULL,
+        crc32 INTEGER NOT NULL
     );
     CREATE INDEX results_by_time ON results (topic, time);
     CREATE TABLE provenance (kind TEXT, id TEXT, json TEXT NOT NULL, PRIMARY KEY (kind, id));
@@ -61,18 +64,25 @@ def list_day_files(folder: Path) -> list[DayName]:
 
 def is_damage(error: sqlite3.Error) -> bool:
     """As against a disk that is full, busy or read-only."""
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    code = getattr(error, "sqlite_errorcode", 0)
+    unreadable = (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_CORRUPTFS)
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or code in unreadable
+
+
+def _refuse(error: InputError) -> None:
+    raise error
 
 
 @dataclass
 class DayFile:
     name: DayName
     db: sqlite3.Connection
+    on_damaged_row: Callable[[InputError], None] = _refuse  # if it returns, the row is passed over
 
     @classmethod
     def open(cls, folder: Path, name: DayName, *, write: bool = False) -> "DayFile":
         path = name.path(folder)
-        db = _connect(f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}")
+        db = _connect(f"{_uri(path)}?mode={'rwc' if write else 'ro'}")
         try:
             version = db.execute("PRAGMA user_version").fetchone()[0]
             if version > len(MIGRATIONS):
@@ -109,51 +119,46 @@ class DayFile:
             self.db.execute("INSERT OR IGNORE INTO wavelengths VALUES (?, ?)", (grid, nm))
             time, header = spectrum.time and iso_time(spectrum.time), to_header(spectrum)
             del header["number"]  # the row's position is its number
-            self.db.execute(
-                "INSERT INTO spectra VALUES (NULL, ?, ?, ?, ?)",
-                (time, json.dumps(header), grid, spectrum.counts.astype("<f4").tobytes()),
-            )
+            text, counts = json.dumps(header), spectrum.counts.astype("<f4").tobytes()
+            row = time, text, grid, counts, _crc32(text.encode(), nm, counts)
+            self.db.execute("INSERT INTO spectra VALUES (NULL, ?, ?, ?, ?, ?)", row)
 
     def add_results(self, records: Sequence[Record]) -> None:
-        self.db.executemany(
-            "INSERT INTO results VALUES (NULL, ?, ?, ?)",
-            [(topic, row["time"], json.dumps(row, allow_nan=False)) for topic, row in records],
-        )
+        for topic, fields in records:
+            text = json.dumps(fields, allow_nan=False)
+            row = topic, fields["time"], text, _crc32(topic.encode(), text.encode())
+            self.db.execute("INSERT INTO results VALUES (NULL, ?, ?, ?, ?)", row)
 
     def add_provenance(self, notes: dict[tuple[str, str], str]) -> None:
         rows = [(*key, text) for key, text in notes.items()]
         self.db.executemany("INSERT OR REPLACE INTO provenance VALUES (?, ?, ?)", rows)
 
     def spectra(self, after: int, limit: int, where: str = "1", values: Sequence[str] = ()) -> list[Spectrum]:
-        rows = self.db.execute(
-            "SELECT row, header, nm_float64, counts_float32 FROM spectra JOIN wavelengths ON wavelengths = id "
-            f"WHERE row > ? AND {where} ORDER BY row LIMIT ?",
-            (after - self.origin, *values, limit),
-        )
+        source = "spectra LEFT JOIN wavelengths ON wavelengths = id"
+        rows = self._sound_rows(source, ("header", "nm_float64", "counts_float32"), after, where, values)
         return [
             from_header(
-                json.loads(header) | {"number": self.origin + row},
+                json.loads(header) | {"number": position},
                 np.frombuffer(nm, "<f8"),
                 np.frombuffer(counts, "<f4").astype(float),
             )
-            for row, header, nm, counts in rows
+            for position, header, nm, counts in islice(rows, limit)
         ]
 
     def results(
         self, after: int, limit: int, where: str = "1", values: Sequence[str] = ()
     ) -> list[tuple[int, Record]]:
-        rows = self.db.execute(
-            f"SELECT row, topic, json FROM results WHERE row > ? AND {where} ORDER BY row LIMIT ?",
-            (after - self.origin, *values, limit),
-        )
-        return [(self.origin + row, Record(topic, json.loads(text))) for row, topic, text in rows]
+        rows = self._sound_rows("results", ("topic", "json"), after, where, values)
+        return [
+            (position, Record(topic.decode(), json.loads(text)))
+            for position, topic, text in islice(rows, limit)
+        ]
 
     def count_results(self, after: int) -> int:
-        return int(
-            self.db.execute("SELECT count(*) FROM results WHERE row > ?", (after - self.origin,)).fetchone()[
-                0
-            ]
-        )
+        (count,) = self.db.execute(
+            "SELECT count(*) FROM results WHERE row > ?", [after - self.origin]
+        ).fetchone()
+        return int(count)
 
     def last_position(self, table: str) -> int:
         return self.origin + int(self.db.execute(f"SELECT coalesce(max(row), 0) FROM {table}").fetchone()[0])
@@ -189,12 +194,36 @@ class DayFile:
         finally:
             partial.unlink(missing_ok=True)
 
+    def _sound_rows(
+        self, source: str, columns: Sequence[str], after: int, where: str, values: Sequence[str]
+    ) -> Iterator[tuple[Any, ...]]:
+        """The position, then the columns as bytes. SQLite itself does not notice damage inside a row."""
+        as_bytes = ", ".join(f"CAST(coalesce({x}, '') AS BLOB)" for x in columns)
+        query = f"SELECT row, CAST(crc32 AS INTEGER), {as_bytes} FROM {source} WHERE row > ? AND {where} ORDER BY row"
+        for row, crc32, *parts in self.db.execute(query, (after - self.origin, *values)):
+            if crc32 == _crc32(*parts):
+                yield self.origin + row, *parts
+            else:
+                self.on_damaged_row(
+                    InputError(f"{self.name.path(Path())}: row {row} of {source.split()[0]} is damaged")
+                )
+
     def _pragma(self, name: str) -> int:
         return int(self.db.execute(f"PRAGMA {name}").fetchone()[0])
 
     @property
     def origin(self) -> int:
         return self.name.serial * ROWS_PER_FILE
+
+
+def _uri(path: Path) -> str:
+    """SQLite takes a Windows share as part of the path, not as the URI's host."""
+    rest = path.absolute().as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
+
+
+def _crc32(*parts: bytes) -> int:
+    return zlib.crc32(b"".join(parts))
 
 
 def _connect(uri: str) -> sqlite3.Connection:

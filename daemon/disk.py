@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import structlog
 
@@ -27,7 +28,7 @@ class Disk:
         """Blocks. The spectra before position `done_until` are fitted, and their results sent."""
         if self._settings.keep_raw_days and done_until:
             self._prune(self._settings.keep_raw_days, done_until // ROWS_PER_FILE)
-        self._archive.retry_disk()
+        self._archive.tend()
         self.free_mb = round(shutil.disk_usage(self._archive.folder).free / 1e6, 1)
         if self.free_mb < self._settings.warn_free_mb:
             self._health.warn("disk", f"only {self.free_mb:.0f} MB are free", "move old day files away")
@@ -42,8 +43,7 @@ class Disk:
             if self._pruned_serial < name.serial < before_serial and name.day not in kept_days:
                 path = name.path(self._archive.folder)
                 try:
-                    with closing(sqlite3.connect(path)) as db:
-                        db.executescript("DELETE FROM spectra; VACUUM")
+                    _delete_spectra(path)
                 except sqlite3.Error as error:
                     self._health.warn("pruning", f"cannot delete the raw spectra in {path}: {error}")
                     return
@@ -51,3 +51,16 @@ class Disk:
                 log.info("old raw spectra deleted", file=path.name)
                 self._pruned_serial = name.serial
                 self._archive.remember("pruned", name.serial)
+
+
+def _delete_spectra(path: Path) -> None:
+    with closing(sqlite3.connect(path)) as db:
+        try:
+            db.executescript("DELETE FROM spectra; VACUUM")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_FULL:
+                raise
+            # No room even for a journal. Without one a power cut could spoil this file, so it comes second.
+            db.executescript(
+                "PRAGMA journal_mode=MEMORY; PRAGMA temp_store=MEMORY; DELETE FROM spectra; VACUUM"
+            )

@@ -10,6 +10,7 @@ from maxdoas.config.sequence import ExposureSettings, ViewSettings
 from maxdoas.daemon.health import Health
 from maxdoas.daemon.supervision import Connection
 from maxdoas.drivers.clock import Clock
+from maxdoas.drivers.coadd import peak_counts
 from maxdoas.drivers.interfaces import Burst, Spectrometer, SpectrometerInfo
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import Kind, Spectrum
@@ -20,11 +21,12 @@ HIGHEST_PEAK = 0.92  # of full scale
 LOW_SIGNAL = 0.02  # of full scale
 BLOCKED_BELOW = 0.5  # of the brightest burst
 MOST_PROBES = 8
+FIRST_READOUT_S = 0.02  # on the slow side, until it has been measured
 
 
 def next_exposure_s(burst: Burst, info: SpectrometerInfo, settings: ExposureSettings) -> float:
     """The burst's own exposure while its peak is inside the dead band."""
-    peak = max(float(burst.counts.max()) / info.full_scale_counts, 1e-3)
+    peak = max(peak_counts(burst.counts) / info.full_scale_counts, 1e-3)
     target = settings.target_fraction
     if not burst.kept:
         wanted_s = burst.exposure_s / 4
@@ -70,6 +72,7 @@ class Exposer:
         self._spectrometer = spectrometer
         self._clock = clock
         self._heartbeat = heartbeat
+        self._readout_s = FIRST_READOUT_S
         self._suited_s: dict[tuple[float, float | None], float] = {}  # what each direction needed last
 
     @property
@@ -111,11 +114,18 @@ class Exposer:
         return frame
 
     async def frames(self, exposure_s: float, count: int, *, fresh: bool = False) -> Exposure:
-        called_s = self._clock.monotonic()
+        called_s, before = self._clock.monotonic(), self.last_burst
         burst = self.last_burst = await self._spectrometer.acquire(exposure_s, count, fresh=fresh)
         self._heartbeat()
         end_s = self._clock.monotonic()
+        if not fresh and before and before.exposure_s == burst.exposure_s:  # so no frame was discarded
+            self._readout_s = max((end_s - called_s) / count - burst.exposure_s, 0.0)
+            return Exposure([burst], called_s, end_s)
         return Exposure([burst], max(called_s, end_s - count * burst.exposure_s), end_s)
+
+    def frames_within(self, seconds: float, exposure_s: float) -> int:
+        """At short exposures, reading a frame out takes longer than exposing it."""
+        return max(1, int(seconds / (exposure_s + self._readout_s)))
 
     def spectrum(self, exposure: Exposure, kind: Kind = Kind.SKY) -> Spectrum:
         bursts, info = exposure.bursts, self.info
@@ -148,4 +158,6 @@ class Exposer:
 
     def _frames(self, exposure_s: float, deadline_s: float) -> int:
         left_s = deadline_s - self._clock.monotonic()
-        return 0 if left_s < exposure_s else max(1, int(min(left_s, self._settings.burst_s) / exposure_s))
+        return (
+            0 if left_s < exposure_s else self.frames_within(min(left_s, self._settings.burst_s), exposure_s)
+        )

@@ -90,7 +90,6 @@ class Instrument:
         await self.pointer.point(view.elevation_deg, view.azimuth_deg)
         exposers = self.working_exposers()
         precision = _Precision(self, {x.name for x in exposers})
-        clock_steps = self.navigator.clock_steps
 
         async def with_one(exposer: Exposer) -> list[Exposure]:
             exposures: list[Exposure] = []
@@ -112,9 +111,8 @@ class Instrument:
         async with asyncio.TaskGroup() as group:
             tasks = {x: group.create_task(with_one(x)) for x in exposers}
         self.navigator.check_clock()
-        stepped = self.navigator.clock_steps != clock_steps
         return [
-            self._sky_spectrum(exposer, exposure, view, stepped=stepped)
+            self._sky_spectrum(exposer, exposure, view)
             for exposer, task in tasks.items()
             for exposure in task.result()
         ]
@@ -136,15 +134,12 @@ class Instrument:
     async def preview_errors(self, spectrum: Spectrum) -> dict[str, float]:
         return await self.clock.in_thread(partial(self._preview_errors, spectrum))
 
-    def _sky_spectrum(
-        self, exposer: Exposer, exposure: Exposure, view: ViewSettings, *, stepped: bool
-    ) -> Spectrum:
+    def _sky_spectrum(self, exposer: Exposer, exposure: Exposure, view: ViewSettings) -> Spectrum:
         spectrum = self.stamped(exposer, exposure, Kind.SKY)
         fix = self.navigator.position_at((exposure.start_s + exposure.end_s) / 2)
         moving = self.settings.moving
         raised = {
             Flag.POINTING_DOUBTFUL: self.pointer.doubtful,
-            Flag.CLOCK_DOUBTFUL: stepped,
             Flag.NO_FIX: fix is None,
             Flag.VIEW_BLOCKED: moving and view.elevation_deg >= 0 and exposure.dimmed,
         }

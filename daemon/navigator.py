@@ -17,6 +17,7 @@ LONGEST_FIX_GAP_S = 5.0
 FIX_WARNING_AFTER_S = 15.0
 CLOCK_TOLERANCE_S = 2.0
 STEP_WARNING_S = 600.0
+ASLEEP_AFTER_S = 60.0  # the station looks at the clock every few seconds
 UNDER_WAY_M_S = 1.0  # slower than this, the course over ground is noise
 
 
@@ -35,6 +36,7 @@ class Navigator:
         self._clock_error_s: float | None = None
         self._started_s = clock.monotonic()
         self._epoch_s = clock.now().timestamp() - clock.monotonic()
+        self._checked_s = clock.monotonic()
         self._stepped_s: float | None = None
 
     async def run(self) -> NoReturn:
@@ -82,11 +84,14 @@ class Navigator:
         now_s = self._clock.monotonic()
         step_s = self._clock.now().timestamp() - now_s - self._epoch_s
         self._epoch_s += step_s
-        if abs(step_s) > CLOCK_TOLERANCE_S:  # or the laptop slept
+        # A laptop's sleep shows as a step on Linux, and as a gap on Windows, whose monotonic clock runs on.
+        step_s += now_s - self._checked_s if now_s - self._checked_s > ASLEEP_AFTER_S else 0.0
+        self._checked_s = now_s
+        if abs(step_s) > CLOCK_TOLERANCE_S:
             self.clock_steps += 1
             self._stepped_s, self._clock_error_s, self._gps_time = now_s, None, None
             self._fixes.clear()
-            self._health.warn("clock", f"the clock stepped by {step_s:+.0f} s")
+            self._health.warn("clock", f"the clock stepped by {step_s:+.0f} s, or the computer slept")
         elif self._correction_s:
             self._health.warn(
                 "clock", f"the clock is {self._correction_s:+.0f} s off; using GPS time", "set it"

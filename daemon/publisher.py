@@ -148,6 +148,7 @@ class Publisher:
                     saved_s = now()
                     await asyncio.to_thread(self._save_position)
                 if not page:
+                    self.backlog = 0  # the count is too high if results were damaged or moved away
                     await nudged(changed, SAVE_CURSOR_EVERY_S)
 
     def _save_position(self) -> None:

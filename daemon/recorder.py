@@ -4,6 +4,7 @@ The pipeline's state is saved after each scan, with the positions that it had re
 spectra since then go through again, and the results that were stored already are left out.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +17,11 @@ from maxdoas.drivers.clock import Clock
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.pipeline import Pipeline, PipelineSettings
-from maxdoas.retrieval.results import Record
+from maxdoas.retrieval.results import Record, Row
 from maxdoas.retrieval.spectrum import Kind, Spectrum
 
 PAGE = 20
+UNFITTED_IN_A_ROW = 20
 
 log = structlog.get_logger()
 
@@ -40,6 +42,7 @@ class Recorder:
         self._health = health
         self._on_records = on_records
         self._finishing = self._stopping = self._scan_closed = False
+        self._unfitted: Counter[str] = Counter()
         self._drift: dict[str, dict[str, float]] = {}
         self.pipeline, self.position, results_position = self._restore(settings)
         self.saved_position = self.position
@@ -127,6 +130,9 @@ class Recorder:
         if records:
             self._note_calibrations(records)
             self._archive.add_results(records)
+        for record in records:
+            if record.topic == "spectrum":
+                self._note_troubles(record.row)
         return records
 
     def _note_calibrations(self, records: list[Record]) -> None:
@@ -142,9 +148,21 @@ class Recorder:
                 self._health.warn(f"fit {name}", channel.problem)
             else:
                 self._health.clear(f"fit {name}")
-        for row in (x.row for x in records if x.topic == "spectrum"):
-            source = f"dark correction {row['channel']}"
-            if Flag.NO_DARK in row["flags"]:
-                self._health.warn(source, "no darks have been measured yet", "see [darks] in the settings")
-            else:
-                self._health.clear(source)
+
+    def _note_troubles(self, row: Row) -> None:
+        channel = row["channel"]
+        if Flag.NO_DARK in row["flags"]:
+            self._health.warn(
+                f"dark correction {channel}", "no darks have been measured yet", "see [darks] in the settings"
+            )
+        else:
+            self._health.clear(f"dark correction {channel}")
+        fitted = any(value is not None for name, value in row.items() if name.endswith("_dscd"))
+        self._unfitted[channel] = 0 if fitted else self._unfitted[channel] + 1
+        if self._unfitted[channel] >= UNFITTED_IN_A_ROW:
+            message = f"no spectrum can be fitted ({', '.join(row['flags'])})"
+            self._health.fail(
+                f"spectra {channel}", message, "check the optics for snow, dirt or a cover, and the fibre"
+            )
+        elif fitted:
+            self._health.clear(f"spectra {channel}")

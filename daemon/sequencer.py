@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import structlog
 
+from maxdoas.config.sequence import ViewSettings
 from maxdoas.daemon.commands import Commands
 from maxdoas.daemon.exposer import Exposer
 from maxdoas.daemon.health import Health
@@ -15,6 +16,7 @@ from maxdoas.daemon.messages import Command
 from maxdoas.daemon.status import State
 from maxdoas.daemon.upkeep import measure_darks, scan_horizon
 from maxdoas.retrieval.errors import InputError
+from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import Spectrum
 
 IDLE_S = 2.0
@@ -81,6 +83,13 @@ class Sequencer:
 
     async def _idle(self, state: State, seconds: float = IDLE_S) -> None:
         self._report(state)
+        pointer = self._instrument.pointer
+        if pointer.elevation_deg is not None:
+            resting = ViewSettings.model_construct(
+                elevation_deg=pointer.elevation_deg, azimuth_deg=pointer.azimuth_deg
+            )
+            if self._instrument.faces_sun(resting):
+                await pointer.park()
         await self._clock.sleep(seconds)
 
     async def _measure_scan(self) -> bool:
@@ -98,6 +107,9 @@ class Sequencer:
             self._report("measuring")
             spectra = await instrument.measure(view)
             stepped = instrument.navigator.clock_steps != clock_steps
+            if stepped:  # these do not belong with the views before
+                self._scan += 1
+                spectra = [replace(x, flags=x.flags | {Flag.CLOCK_DOUBTFUL}) for x in spectra]
             last = (
                 stepped or bool(self._commands.waiting) or all(map(instrument.faces_sun, views[index + 1 :]))
             )

@@ -64,7 +64,9 @@ async def scan_horizon(instrument: Instrument) -> str:
         exposure_s = settled.bursts[0].exposure_s / 2  # the sky is often brightest at the horizon
         for view in views:
             await point(view)
-            taken = await exposer.frames(exposure_s, max(1, int(HORIZON_POINT_S / exposure_s)), fresh=True)
+            taken = await exposer.frames(
+                exposure_s, exposer.frames_within(HORIZON_POINT_S, exposure_s), fresh=True
+            )
             brightness.append(taken.bursts[0].counts.mean())
         seen_deg = horizon_deg(elevations_deg, np.array(brightness))
         return (

@@ -9,6 +9,13 @@ from maxdoas.drivers.interfaces import Burst
 
 # Detectors flatten out a little below the top of their converter's range.
 _SATURATED_SHARE = 0.98
+_STUCK_PIXELS = 4
+
+
+def peak_counts(counts: NDArray[np.float64]) -> float:
+    """The highest level, leaving out a few pixels: one that is stuck must not rule the exposure."""
+    rank = min(_STUCK_PIXELS, counts.size // 100) + 1
+    return float(np.partition(counts, -rank)[-rank])
 
 
 class Coadder:
@@ -22,7 +29,7 @@ class Coadder:
 
     def add(self, counts: NDArray[np.float64], frames: int = 1) -> None:
         """Add one frame, or the mean of several."""
-        saturated = bool(counts.max() >= self._saturated_counts)
+        saturated = bool(peak_counts(counts) >= self._saturated_counts)
         self._sums[saturated] = self._sums.get(saturated, 0.0) + counts * float(frames)
         self._frames[saturated] += frames
         self._dimmest_counts = min(self._dimmest_counts, float(counts.mean()))

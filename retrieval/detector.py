@@ -21,9 +21,13 @@ class Background:
     dark: Spectrum | None = None
 
     def updated(self, spectrum: Spectrum) -> "Background":
-        if spectrum.kind is Kind.OFFSET:
-            return replace(self, offset=spectrum)
-        return replace(self, dark=spectrum)
+        """One taken off temperature serves only until there is a better one, and never replaces that."""
+        held = self.offset if spectrum.kind is Kind.OFFSET else self.dark
+        if held and held.counts.shape == spectrum.counts.shape and _is_warm(spectrum) and not _is_warm(held):
+            return self
+        return (
+            replace(self, offset=spectrum) if spectrum.kind is Kind.OFFSET else replace(self, dark=spectrum)
+        )
 
     def counts(self, spectrum: Spectrum) -> FloatArray | None:
         """The background at this spectrum's exposure, or None if what we hold cannot tell it."""
@@ -49,7 +53,14 @@ class Background:
         counts = spectrum.counts - background
         if spectrum.nonlinearity:
             counts = counts / np.polynomial.polynomial.polyval(counts, spectrum.nonlinearity)
-        return replace(spectrum, counts=counts, nonlinearity=(), flags=spectrum.flags - {Flag.NO_DARK})
+        flags = spectrum.flags - {Flag.NO_DARK}
+        if _is_warm(self.offset) or _is_warm(self.dark):
+            flags |= {Flag.COOLER_UNSTABLE}
+        return replace(spectrum, counts=counts, nonlinearity=(), flags=flags)
+
+
+def _is_warm(spectrum: Spectrum | None) -> bool:
+    return spectrum is not None and Flag.COOLER_UNSTABLE in spectrum.flags
 
 
 def holds_light(offset_counts: FloatArray, dark_counts: FloatArray, full_scale_counts: float) -> bool:

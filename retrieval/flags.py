@@ -16,7 +16,7 @@ class Flag(StrEnum):
     SATURATED = "saturated", "The detector was saturated in every frame."
     LOW_SIGNAL = "low_signal", "The light stayed under 2 % of full scale."
     NO_DARK = "no_dark", "No offset and dark current have been measured yet."
-    COOLER_UNSTABLE = "cooler_unstable", "The spectrometer was not at its set temperature."
+    COOLER_UNSTABLE = "cooler_unstable", "The spectrometer was off its set temperature, now or for its darks."
     POINTING_DOUBTFUL = "pointing_doubtful", "The telescope's position could not be confirmed."
     CLOCK_DOUBTFUL = (
         "clock_doubtful",

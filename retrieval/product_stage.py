@@ -56,7 +56,8 @@ class ProductStage:
             self._offset.survey(_scans(whole_input()))
 
     def add(self, fitted: Fitted) -> list[Record]:
-        records = self.close_scan() if fitted.scan != self._scan else []
+        cut_short_by_clock = Flag.CLOCK_DOUBTFUL in fitted.result.flags
+        records = self.close_scan(clock_stepped=cut_short_by_clock) if fitted.scan != self._scan else []
         self._scan = fitted.scan
         result = fitted.result.model_copy()
         result.scan_id = self._rows[0]["scan_id"] if self._rows else f"scan-{result.id}"
@@ -68,7 +69,7 @@ class ProductStage:
         self._rows.append(records[-1].row)
         return records + self.close_scan() if fitted.ends_scan else records
 
-    def close_scan(self) -> list[Record]:
+    def close_scan(self, *, clock_stepped: bool = False) -> list[Record]:
         (rows, self._rows), (views, self._views) = (self._rows, []), (self._views, [])
         if not rows:
             return []
@@ -83,7 +84,9 @@ class ProductStage:
         if any(row["sza"] is None or row["elevation"] is None for row in rows):
             result.flags |= {Flag.NO_GEOMETRY}
         spoilt = any(_SPOILS_COLUMNS.intersection(row["flags"]) for row in rows if row.get("h2o_scd"))
-        if spoilt and result.quality == "good":
+        if clock_stepped:  # so the times, and the sun's position, were probably wrong
+            result.flags |= {Flag.CLOCK_DOUBTFUL}
+        if (spoilt or clock_stepped) and result.quality == "good":
             result.quality = "suspect"
         return [self._signed(result)]
 

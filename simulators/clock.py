@@ -41,6 +41,10 @@ class SimulatedClock(Clock):
         """Set the computer's clock forward or back."""
         self._error_s += seconds
 
+    def suspend(self, seconds: float) -> None:
+        """Let time pass with no task running, as when a Windows laptop sleeps."""
+        self._elapsed_s += seconds
+
     async def sleep(self, seconds: float) -> None:
         woken = asyncio.get_running_loop().create_future()
         heapq.heappush(self._sleepers, (self._elapsed_s + max(seconds, 0.0), next(self._order), woken))
@@ -72,7 +76,7 @@ class SimulatedClock(Clock):
     def _wake(self) -> None:
         if self._busy_threads:
             return
-        self._elapsed_s = self._sleepers[0][0]
+        self._elapsed_s = max(self._elapsed_s, self._sleepers[0][0])
         while self._sleepers and self._sleepers[0][0] <= self._elapsed_s:
             woken = heapq.heappop(self._sleepers)[2]
             if not woken.done():

@@ -1,9 +1,16 @@
 import asyncio
+import errno
+import io
 import sqlite3
+import sys
+from contextlib import closing
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
+import structlog
 
+from maxdoas.cli.service import log_to_stderr
 from maxdoas.config.station import ArchiveSettings
 from maxdoas.daemon.archive_reader import day_files, read_spectra
 from maxdoas.daemon.supervision import TaskKeepsFailing
@@ -92,12 +99,15 @@ async def test_a_stepping_clock_reuses_no_id(tmp_path, logs, step_s):
     rig = Rig(tmp_path)
     async with rig.running():
         await rig.scans(2)
-        await rig.clock.sleep(8)
+        await rig.until(lambda: len(rig.rows("spectrum")) == 8)
         rig.clock.step(step_s)
         await rig.until(lambda: "clock" in rig.faults())
         await rig.until(lambda: not rig.faults())
     assert fault_log(logs, "clock") == ONCE
     assert sum("clock_doubtful" in x["flags"] for x in rig.rows("spectrum")) == 1
+    cut_short = [x["quality"] for x in rig.rows("scan") if "clock_doubtful" in x["flags"]]
+    assert len(cut_short) == 2
+    assert "good" not in cut_short
     assert_each_spectrum_has_one_result(tmp_path)
 
 
@@ -221,3 +231,53 @@ async def test_old_raw_spectra_go_only_on_request_and_only_once_sent(tmp_path, i
     idle_mosquitto.start()
     assert await days(0, archive=pruning, broker=idle_mosquitto) == 2
     assert stored_ids(tmp_path, "spectrum")[: len(results)] == results
+
+
+async def test_a_sleep_with_both_clocks_running_ends_the_scan(tmp_path):
+    rig = Rig(tmp_path)
+    async with rig.running():
+        await rig.until(lambda: len(rig.rows("spectrum")) == 4)
+        rig.clock.suspend(3 * 3600)
+        await rig.scans(3)
+    assert [("clock_doubtful" in x["flags"]) for x in rig.rows("scan")[:4]] == [False, True, True, False]
+
+
+async def test_a_damaged_row_is_passed_over(tmp_path):
+    await Rig(tmp_path).run_scans(2)
+    (tmp_path / "pipeline.json").unlink()
+    with closing(sqlite3.connect(day_files(tmp_path)[0].path(tmp_path))) as db, db:
+        db.execute("UPDATE spectra SET header = replace(header, '20.0', '30.0') WHERE row = 6")
+        db.execute("UPDATE results SET json = CAST(x'ff' AS TEXT) WHERE row = 2")
+    rig = await Rig(tmp_path).run_scans(2)
+    assert "is damaged" in rig.faults()["archive"].message
+    errors = []
+    assert 30 not in [x.elevation_deg for x in read_spectra(tmp_path, on_error=errors.append)]
+    assert [str(x) for x in errors] == ["2025-06-21.00001.sqlite: row 6 of spectra is damaged"]
+
+
+async def test_a_stuck_pixel_does_no_harm_and_covered_optics_are_reported(tmp_path, logs):
+    rig = Rig(tmp_path)
+    detector = rig.bench.detectors["vis"]
+    expose = detector.expose
+    detector.expose = lambda *arguments: np.where(np.arange(2048) == 3, 65535, expose(*arguments))
+    async with rig.running():
+        assert (await rig.scans(2))["quality"] == "good"
+        rig.bench.covered = True
+        await rig.until(lambda: "spectra vis" in rig.faults())
+        rig.bench.covered = False
+        await rig.until(lambda: not rig.faults())
+    assert fault_log(logs, "spectra vis") == ONCE
+
+
+def test_a_log_that_cannot_be_written_is_no_error(monkeypatch):
+    attempts = []
+
+    class FullDisk(io.StringIO):
+        def write(self, text):
+            attempts.append(text)
+            raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr(sys, "stderr", FullDisk())
+    log_to_stderr()
+    structlog.get_logger().error("cannot store")
+    assert "cannot store" in attempts[0]

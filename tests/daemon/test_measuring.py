@@ -193,3 +193,33 @@ async def test_a_car_flags_tunnels_and_lost_fixes(tmp_path, logs):
             (truth.latitude_deg, truth.longitude_deg), abs=3e-4
         )
     assert len({x["calibration_id"] for x in rows}) == 1
+
+
+async def test_a_slow_readout_does_not_stretch_a_view(tmp_path):
+    rig = Rig(
+        tmp_path, sequence=SequenceSettings(views=[{"elevation_deg": 90, "exposure_s": 0.003}], duration_s=30)
+    )
+    spectrometer = rig.station.instrument.exposers[0]._spectrometer
+    acquire = spectrometer.acquire
+
+    async def slowly(exposure_s, frames, *, fresh):
+        await rig.clock.sleep(frames * 0.012)
+        return await acquire(exposure_s, frames, fresh=fresh)
+
+    spectrometer.acquire = slowly
+    await rig.run_scans(3)
+    assert [x.duration_s for x in read_spectra(tmp_path)][3:5] == pytest.approx([30, 30], abs=0.1)
+
+
+async def test_a_paused_telescope_parks_before_the_sun_reaches_it(tmp_path):
+    start = datetime(2025, 6, 21, 7, tzinfo=UTC)
+    sza_deg, azimuth_deg = sun_position(start + timedelta(hours=1), 50, 8)
+    sequence = SequenceSettings(views=[90 - sza_deg], duration_s=10)
+    rig = Rig(tmp_path, site=Site(50, 8), start=start, sequence=sequence)
+    object.__setattr__(rig.station.settings.telescope, "azimuth_deg", azimuth_deg)
+    async with rig.running():
+        await rig.scans(1)
+        await obey(rig, "pause")
+        assert rig.bench.elevation.angle_deg > 0
+        await rig.clock.sleep(2400)
+        assert rig.bench.elevation.angle_deg < -89

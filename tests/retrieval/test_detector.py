@@ -5,7 +5,7 @@ from maxdoas.retrieval.detector import Background, holds_light
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.horizon import horizon_deg
-from maxdoas.retrieval.spectrum import Spectrum
+from maxdoas.retrieval.spectrum import Kind, Spectrum
 
 PIXELS = np.arange(256.0)
 OFFSET = 1000 + PIXELS % 3
@@ -49,3 +49,12 @@ def test_the_horizon_is_found_between_steps_and_not_in_noise():
     for brightness in (1 + noise, 5 + elevations_deg + noise):
         with pytest.raises(InputError, match="no horizon"):
             horizon_deg(elevations_deg, brightness)
+
+
+def test_a_warm_dark_flags_what_it_corrects_and_never_replaces_a_good_one():
+    good, warm = (
+        raw(10, kind=Kind.DARK),
+        raw(10, 500, kind=Kind.DARK, flags=frozenset({Flag.COOLER_UNSTABLE})),
+    )
+    assert Background().updated(warm).correct(raw(10, LIGHT)).flags == {Flag.COOLER_UNSTABLE}
+    assert Background().updated(warm).updated(good).updated(warm).dark is good
