@@ -1,12 +1,12 @@
 """Build retrieval/tables/sky_curves.npz: the reference skies of Wagner et al. (2016), band by band."""
 
 import numpy as np
-from radiative_transfer import Absorber, Atmosphere, FloatArray, Layer, cloud, solve
 
 from maxdoas.retrieval.doas.references import cross_section, fine_grid
 from maxdoas.retrieval.sky import curves
 from maxdoas.retrieval.sky.air import Air
 from maxdoas.retrieval.sky.bands import BANDS_NM, O4_BANDS_NM, band_radiances
+from radiative_transfer import Absorber, Atmosphere, FloatArray, Layer, cloud, solve
 
 OZONE_DU = 300.0
 MOLECULES_CM2_PER_DU = 2.687e16

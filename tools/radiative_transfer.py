@@ -1,7 +1,7 @@
 """Sky radiances and air mass factors from sasktran2, for the scripts that build the shipped tables.
 
 Spherical geometry, exact single scattering, scalar discrete ordinates with delta-M scaling, Lambertian
-ground, Henyey-Greenstein particles. Heights are above the instrument, which stands on the ground. There is
+ground, Henyey-Greenstein particles. Heights are above the ground, where the observer stands by default. There is
 no ozone: it lies above the scattering, so callers dim the sun by it.
 """
 
@@ -85,6 +85,7 @@ def solve(
     wavelengths_nm: Sequence[float],
     absorbers: Sequence[Absorber] = (),
     streams: int = 16,
+    observer_m: float = 0.01,
 ) -> tuple[FloatArray, FloatArray]:
     """Radiance per unit of solar irradiance [wavelength, view] and air mass factors [absorber, view].
 
@@ -100,7 +101,9 @@ def solve(
         amounts = layer_amounts(absorber.profile, levels_m)
         absorption[:, column] = absorber.depth * amounts / amounts.sum()
 
-    radiance = _radiance(atmosphere, levels_m, all_nm, absorption, sza_deg, elevation, raa, streams)
+    radiance = _radiance(
+        atmosphere, levels_m, all_nm, absorption, sza_deg, elevation, raa, streams, observer_m
+    )
     amfs = [
         np.log(radiance[plain_nm.index(a.wavelength_nm)] / dimmed) / a.depth
         for a, dimmed in zip(absorbers, radiance[len(plain_nm) :], strict=True)
@@ -166,6 +169,7 @@ def _radiance(
     elevation: FloatArray,
     raa: FloatArray,
     streams: int,
+    observer_m: float,
 ) -> FloatArray:
     config = sk.Config()
     config.num_threads = 1
@@ -177,7 +181,8 @@ def _radiance(
     geometry = sk.Geometry1D(cos_sza, 0, 6.372e6, levels_m, sk.InterpolationMethod.LowerInterpolation)
     rays = sk.ViewingGeometry()
     for up, around in zip(elevation.flat, raa.flat, strict=True):
-        rays.add_ray(sk.SolarAnglesObserverLocation(cos_sza, around, min(np.sin(up), 1 - 1e-8), 0.01))
+        cos_zenith = np.clip(np.sin(up), 1e-8 - 1, 1 - 1e-8)
+        rays.add_ray(sk.SolarAnglesObserverLocation(cos_sza, around, cos_zenith, observer_m))
 
     depth, scattering, moments = _optics(atmosphere, levels_m, wavelength_nm)
     # The solver loses precision where nothing absorbs at all.

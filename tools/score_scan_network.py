@@ -11,7 +11,6 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from synthetic_scans import Draw, Instrument, Scenes, Truth, load
 
 from maxdoas.retrieval.results import ScanResult
 from maxdoas.retrieval.sky.air import FREEZING_K, Air
@@ -20,6 +19,7 @@ from maxdoas.retrieval.sky.network import Cover
 from maxdoas.retrieval.sky.sweep import Sweeps
 from maxdoas.retrieval.spectrum import Weather
 from maxdoas.retrieval.view import Measured, View
+from synthetic_scans import Draw, Instrument, Scenes, Truth, load
 
 SCANS = 2500
 RED, UV, BLUE = (
@@ -100,11 +100,12 @@ def water_scores(results: list[ScanResult], truth: Truth) -> str:
     good, passed = np.array([x.quality == "good" for x in results]), np.isfinite(geometric)
     easy = (truth.cover == Cover.CLEAR) | ((truth.cover == Cover.OVERCAST) & ~truth.thick & ~truth.fog)
     misses, sigmas = (vcd / truth.vcd - 1)[good], (np.abs(vcd - truth.vcd) / error)[good]
+    published_rms = np.sqrt(np.mean((geometric / truth.vcd - 1)[passed] ** 2))
     return (
         f"yield {good[easy].mean():.2f}, RMS {np.sqrt(np.mean(misses**2)):.3f}, bias {misses.mean():+.3f}, "
         f"beyond 30 % {np.mean(np.abs(misses) > 0.3):.3f}, "
         f"within 1 and 2 sigma {np.mean(sigmas < 1):.2f} {np.mean(sigmas < 2):.2f}; published: "
-        f"yield {passed[easy].mean():.2f}, RMS {np.sqrt(np.mean((geometric / truth.vcd - 1)[passed] ** 2)):.3f}"
+        f"yield {passed[easy].mean():.2f}, RMS {published_rms:.3f}"
     )
 
 
@@ -116,9 +117,8 @@ def sky_scores(results: list[ScanResult], truth: Truth) -> str:
     ]
     for name, wanted in (("thick_cloud", truth.thick), ("fog", truth.fog)):
         raised = np.array([bool(getattr(x, name)) for x in results])
-        parts.append(
-            f"{name} {raised[wanted].mean():.2f} (false {raised[~truth.thick & ~truth.fog].mean():.3f})"
-        )
+        false_alarms = raised[~truth.thick & ~truth.fog].mean()
+        parts.append(f"{name} {raised[wanted].mean():.2f} (false {false_alarms:.3f})")
     return ", ".join(parts)
 
 

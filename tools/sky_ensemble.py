@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+
 from radiative_transfer import Absorber, Atmosphere, FloatArray, Layer, cloud, exponential, solve
 
 SCENES_PER_SHARD = 100

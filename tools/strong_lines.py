@@ -7,12 +7,12 @@ other line, and the spectrum that follows is fitted and corrected for saturation
 from functools import cache
 
 import numpy as np
-from radiative_transfer import FloatArray
 from scipy.interpolate import RegularGridInterpolator
-from sky_ensemble import STRONG_LINE_DEPTH
 
 from maxdoas.retrieval.doas.references import cross_section, fine_grid
 from maxdoas.retrieval.doas.slit import Slit, convolve
+from radiative_transfer import FloatArray
+from sky_ensemble import STRONG_LINE_DEPTH
 
 # The vertical optical depth at which a line has half of the full loss. Runs over many depths give this
 # under a clear sky; under haze and cloud it is larger, but there the loss is small.

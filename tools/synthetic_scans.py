@@ -9,16 +9,16 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+
 import sky_ensemble as ensemble
 from build_sky_curves import MOLECULES_CM2_PER_DU, band_cross_sections, ozone_amf
-from radiative_transfer import FloatArray, layer_amounts
-from strong_lines import seen_fraction
-
 from maxdoas.retrieval.sky.bands import BANDS_NM, SMALLEST_RATIO, colour_pair
 from maxdoas.retrieval.sky.curves import THICK_CLOUD_DEPTH, THRESHOLD_AOD
 from maxdoas.retrieval.sky.features import LEVEL_COLUMNS
 from maxdoas.retrieval.sky.network import H2O_VCD_RANGE, Cover
 from maxdoas.retrieval.sky.sweep import Column, Sweeps
+from radiative_transfer import FloatArray, layer_amounts
+from strong_lines import seen_fraction
 
 Scenes = dict[str, FloatArray]
 
@@ -93,7 +93,6 @@ class Draw:
 
     def measure(self, *, mishaps: bool) -> tuple[Sweeps, Truth]:
         """With `mishaps`, some scans lack a quantity or a free horizon, and some are spoilt."""
-        rng, instrument = self.rng, self.instrument
         vcd, shares, surface = self._water_vapour()
         signals = self._signals(vcd, shares)
         seen, cover, thick, fog = self._clouded(signals)
@@ -105,19 +104,22 @@ class Draw:
         rates = {
             Column.RAA: 0.08,
             Column.RADIANCE: 0.07,
-            Column.COLOUR: 0.01,
+            Column.COLOUR: 0.03,
             Column.O4: 0.03,
             Column.H2O: 0.04,
         }
         missing = {column: self._some(rate * mishaps) for column, rate in rates.items()}
-        missing[Column.H2O] |= not instrument.sees_h2o
+        missing[Column.H2O] |= not self.instrument.sees_h2o
+        missing[Column.RADIANCE] |= missing[Column.COLOUR]
         missing |= {Column.O4_ERROR: missing[Column.O4], Column.H2O_ERROR: missing[Column.H2O]}
         for column, lacks in missing.items():
             views[column] = np.where(lacks, np.nan, views[column])
         levels[np.isnan(views[LEVEL_COLUMNS, :, -1])] = np.nan
         surface = np.where(self._some(0.6 * mishaps), np.nan, surface * np.exp(self._normal(0.08)))
         pressure = self.scenes["pressure_hpa"][self.scene] + self._normal(7)
-        sweeps = Sweeps(views, pressure[:, 0], surface[:, 0], instrument.pair_nm, instrument.o4_band_nm)
+        sweeps = Sweeps(
+            views, pressure[:, 0], surface[:, 0], self.instrument.pair_nm, self.instrument.o4_band_nm
+        )
         return sweeps, Truth(vcd[:, 0], levels, cover[:, 0], thick[:, 0], fog[:, 0], faulty[:, 0])
 
     def _water_vapour(self) -> tuple[FloatArray, FloatArray, FloatArray]:

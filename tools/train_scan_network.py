@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from radiative_transfer import FloatArray
-from synthetic_scans import Draw, Scenes, draw_instrument, draw_sequences, load
 from torch.nn import functional
 
 from maxdoas.retrieval.sky import network
 from maxdoas.retrieval.sky.curves import curves
 from maxdoas.retrieval.sky.features import Features, Level
+from radiative_transfer import FloatArray
+from synthetic_scans import Draw, Scenes, draw_instrument, draw_sequences, load
 
 VIEW_WIDTH, SCAN_WIDTH = 80, 176
 BATCH = 512

@@ -58,6 +58,10 @@ class _Seen:
     errors: FloatArray
     reading: Reading | None  # None outside the tables
 
+    @property
+    def has_colour(self) -> bool:
+        return math.isfinite(self.channel.sweep.top[Column.COLOUR, 0])
+
 
 class ScanAnalyser:
     def __init__(self, settings: SkySettings, state: dict[str, Any] | None = None) -> None:
@@ -149,17 +153,16 @@ class ScanAnalyser:
         fields: dict[str, Any] = {name: float(x) for name, x in numbers.items() if math.isfinite(x)}
         if sza > HIGHEST_SZA_DEG:
             return fields, flags | {Flag.LOW_SUN}
+        if not leading.has_colour:  # O4 alone gets the class wrong too often
+            return fields, flags
         if elevation < ELEVATIONS_DEG[0]:
             return fields, flags | {Flag.OUTSIDE_TABLES}
 
         reference = leading.reading.curves if leading.reading else reference_curves(channel.sweep)
-        jumpy = False
-        if math.isfinite(colour):
-            fields["colour_index_threshold"] = math.exp(reference.threshold_colour[0])
-            glance = Glance.of(channel, reference)
-            jumpy = self._before is not None and glance.jumped(self._before)
-            self._before = glance
-        votes = [x.reading.odds for x in seen if x.reading]
+        fields["colour_index_threshold"] = math.exp(reference.threshold_colour[0])
+        before, self._before = self._before, Glance.of(channel, reference)
+        jumpy = before is not None and self._before.jumped(before)
+        votes = [x.reading.odds for x in seen if x.reading and x.has_colour]
         if sound := [odds for odds in votes if odds.faulty < 0]:
             odds = Odds._make(sum(parts) / len(sound) for parts in zip(*sound, strict=True))
         elif votes:
@@ -179,7 +182,7 @@ class ScanAnalyser:
     def _rank(self, seen: _Seen) -> tuple[bool, ...]:
         sweep = seen.channel.sweep
         wanted = (sweep.pair_nm == pair for pair in (self._settings.colour_pair_nm, PUBLISHED_PAIR_NM))
-        return (math.isfinite(sweep.top[Column.COLOUR, 0]), *wanted)
+        return (seen.has_colour, *wanted)
 
 
 def _reference_h2o_scd(views: Sequence[View]) -> float:

@@ -81,7 +81,9 @@ def _row(view: View, pair_nm: tuple[int, int], o4_band_nm: int, o4_vcd: float) -
         elevation, raa = 180 - elevation, 180 - raa
     short, long = (_log(view.radiances.get(nm, 0)) for nm in pair_nm)
     sun_distance_au = 1 - 0.0167 * math.cos(2 * math.pi * (view.time.timetuple().tm_yday - 4) / 365.25)
-    radiance = long + 2 * math.log(sun_distance_au) if view.exposure_known else math.nan
+    radiance = (
+        long + 2 * math.log(sun_distance_au) if view.exposure_known and math.isfinite(short) else math.nan
+    )
     in_band = view.o4_band_nm and o4_band(view.o4_band_nm) == o4_band_nm
     o4, o4_error = _measured(view.dscd.get("o4") if in_band else None)
     o4_amf = [o4 / o4_vcd, o4_error / o4_vcd]
