@@ -18,7 +18,8 @@ def count_spectra(folder: Path) -> int:
 def settings_history(folder: Path) -> dict[int, dict[str, Any]]:
     """The settings that results were published with, by the number of the first spectrum under each."""
     stored = dict(_ask_each_day(folder, "SELECT id, json FROM provenance WHERE kind = 'settings'"))
-    history, in_force = {}, None
+    history: dict[int, dict[str, Any]] = {}
+    in_force = None
     for row in read_results(folder, "spectrum", on_error=lambda _: None) if len(stored) > 1 else ():
         if row["settings_id"] != in_force and row["settings_id"] in stored:
             number = int(row["id"].rpartition("-")[2]) if history else 0

@@ -4,7 +4,7 @@ import pickle
 import traceback
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from maxdoas.cli.reprocess.chunks import Chunk, in_batches, with_neighbours
 from maxdoas.cli.reprocess.output import in_use
@@ -39,14 +39,8 @@ def process_finally(series: Series, run: Run) -> None:
     products = ProductStage(series.setups[0].pipeline.products)
     products.survey(whole_input)
     surveyed = pickle.dumps(products)
-    jobs = (
-        (
-            None,
-            Task(partial(_records, surveyed, before and run.spool.pickled(before), run.spool.pickled(key))),
-        )
-        for before, key in zip([None, *keys], keys, strict=False)
-    )
-    chunks = run.workers.map(jobs, run.spool)
+    pairs = pairwise(chain([pickle.dumps([])], map(run.spool.pickled, keys)))
+    chunks = run.workers.map(((None, Task(partial(_records, surveyed, *x))) for x in pairs), run.spool)
     for _, records in run.shown(chunks, "writing", len(keys)):
         run.output.write(records)
 
@@ -91,9 +85,9 @@ def _fit(chunk: Chunk) -> list[Fitted]:
     return fitted[len(chunk.before) :][: len(chunk.spectra)]
 
 
-def _records(surveyed: bytes, chunk_before: bytes | None, chunk: bytes) -> list[Record]:
+def _records(surveyed: bytes, chunk_before: bytes, chunk: bytes) -> list[Record]:
     products: ProductStage = pickle.loads(surveyed)
-    earlier: list[Fitted] = pickle.loads(chunk_before) if chunk_before else []
+    earlier: list[Fitted] = pickle.loads(chunk_before)
     for fitted in earlier:  # a sky class also rests on the change since the last scan
         if fitted.scan == earlier[-1].scan:
             products.add(fitted)

@@ -45,7 +45,8 @@ def process_as_live(series: Series, run: Run) -> None:
 
 
 def _advance(pipeline: Pipeline, spectra: Iterable[Spectrum]) -> _Step:
-    records, calibrations, problems = [], {}, set()
+    records, problems = [], set()
+    calibrations: dict[str, Any] = {}
     for spectrum in spectra:
         try:
             records += pipeline.add(spectrum)

@@ -15,6 +15,7 @@ from maxdoas.retrieval.fit_stage import FitStage
 from maxdoas.retrieval.results import Record
 
 PROVENANCE = "provenance.json"
+_PRIVATE_SETTINGS = ("mqtt", "web", "gps", "archive")  # results are passed on; hosts and accounts must not be
 
 
 def check_folder(folder: Path, force: bool) -> None:
@@ -53,7 +54,9 @@ class Output:
         return text
 
     def note_settings(self, series: Series) -> None:
-        self.settings |= {x.pipeline.products.settings_id: x.as_json for x in series.setups.values()}
+        for setup in series.setups.values():
+            shared = {name: x for name, x in setup.as_json.items() if name not in _PRIVATE_SETTINGS}
+            self.settings[setup.pipeline.products.settings_id] = shared
 
     def note(self, calibrations: dict[str, Any], problems: Iterable[str]) -> None:
         self.calibrations |= calibrations

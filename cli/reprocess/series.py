@@ -1,5 +1,6 @@
 """From the command's arguments to series: stretches of one station's spectra, each processed by itself."""
 
+import math
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -31,6 +32,12 @@ from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.pipeline import PipelineSettings
 from maxdoas.retrieval.scan_finder import with_scans
 from maxdoas.retrieval.spectrum import Kind, Spectrum
+
+_SAME_SITE_DEG = 0.05
+_ANOTHER_SITE = (
+    "its place is not that of the first file. Process each station's files by themselves; for a car or a "
+    "ship, set station.platform."
+)
 
 Read = Callable[[], Iterator[Spectrum]]
 ReadRows = Callable[[], Iterator[SlantColumns]]
@@ -111,7 +118,7 @@ class Plan:
         self.series = [self._archive(path) for path in archives]
         if inputs.sources:
             count = sum(_count_records(x.path) for x in inputs.sources)
-            self.series.append(self._series("files", count, inputs.spectra))
+            self.series.append(self._series("files", count, self._files))
         elif archives and (options.dark or options.offset or options.wavelengths) and not request.config:
             options.warn("own darks", "an archive has its own darks and wavelengths, and keeps them.")
         self.tables: list[tuple[Series, ReadRows]] = []
@@ -119,6 +126,17 @@ class Plan:
             rows = partial(self._rows, path)
             if count := sum(1 for _ in rows()):
                 self.tables.append((self._series(path.name, count, partial(_spectra_of, rows)), rows))
+
+    def _files(self) -> Iterator[Spectrum]:
+        """Files of two stations would be taken for one instrument's, so a change of place is pointed out."""
+        site, fixed = None, not (self._settings.moving or self._track)
+        for spectrum in self.inputs.spectra():
+            if fixed and spectrum.latitude_deg is not None and spectrum.longitude_deg is not None:
+                place = spectrum.latitude_deg, spectrum.longitude_deg
+                site = site or place
+                if math.dist(site, place) > _SAME_SITE_DEG:
+                    self.inputs.options.warn("sites", f"{spectrum.source}: {_ANOTHER_SITE}")
+            yield spectrum
 
     def _rows(self, path: Path) -> Iterator[SlantColumns]:
         try:

@@ -7,6 +7,7 @@ in the inputs or the settings asks new ones.
 import hashlib
 import pickle
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -58,6 +59,8 @@ class Spool:
 @contextmanager
 def open_spool(out: Path) -> Iterator[Spool]:
     """It is removed only if the block ends well."""
+    if (out / FOLDER).exists():
+        print(f"{out}: resuming; what is still valid is not fitted again", file=sys.stderr)
     yield Spool(out / FOLDER / version("maxdoas"))
     with suppress(FileNotFoundError):
         shutil.rmtree(out / FOLDER)

@@ -3,6 +3,7 @@
 A task and its answer always travel pickled, so that each place computes from exactly the same bytes.
 """
 
+import importlib
 import multiprocessing
 import os
 import pickle
@@ -99,21 +100,30 @@ def local_workers(count: int) -> Iterator[Workers]:
 @contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
     try:
-        from distributed import Client, KilledWorker
+        distributed = importlib.import_module("distributed")
     except ImportError:
         raise SettingsError("--scheduler needs Dask: pip install 'maxdoas[dask]'") from None
     try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise SettingsError(f"--scheduler {address}: {error}; write it like tcp://host:8786") from None
+        distributed.comm.get_address_host_port(address)  # a client that fails on this cannot be closed
+    except (ValueError, NotImplementedError):
+        raise SettingsError(f"--scheduler {address} is no address; write it like tcp://host:8786") from None
+    if address.startswith("tls://") and not distributed.Security().tls_ca_file:
+        raise SettingsError(f"--scheduler {address} needs certificates: set distributed.comm.tls in Dask")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError:
         raise InputError(f"no Dask scheduler answers at {address}") from None
     with client:
+        try:
+            client.run_on_scheduler(_require, _software())
+            client.run(_require, _software())
+        except Exception as error:  # Dask passes on a failed import as a bare Exception
+            raise InputError(f"the scheduler and every worker need maxdoas {_software()}: {error}") from None
         if not (threads := sum(client.nthreads().values())):
             print(f"waiting for workers to join {address}", file=sys.stderr)
         try:
             yield Workers(client.get_executor(pure=False), threads or _MOST_AHEAD)
-        except KilledWorker:
+        except distributed.KilledWorker:
             raise InputError(
                 f"several workers died on one task, perhaps for lack of memory; {_RESUME}"
             ) from None
@@ -142,9 +152,13 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
-def _run(software: str, pickled_call: bytes) -> bytes:
+def _require(software: str) -> None:
     if software != _software():
-        raise InputError(f"a worker has maxdoas {_software()} and this machine {software}: install the same")
+        raise InputError(f"the cluster has maxdoas {_software()}, and this machine {software}")
+
+
+def _run(software: str, pickled_call: bytes) -> bytes:
+    _require(software)
     call = pickle.loads(pickled_call)
     with _libraries().limit(limits=1):  # sums must not depend on how many threads a machine has
         return pickle.dumps(call())

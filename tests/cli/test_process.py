@@ -151,8 +151,8 @@ def test_a_window_beyond_the_range_is_told_once(process, mode):
 def test_settings_supply_what_files_lack_and_options_win(process, tmp_path):
     config = tmp_path / "station.toml"
     config.write_text(
-        '[station]\nname = "mainz"\n[site]\nlatitude_deg = 49.99\nlongitude_deg = 8.23\n[input]\nazimuth = 90\n'
-        "[weather]\ntemperature_c = 20\nhumidity_percent = 50\n"
+        '[station]\nname = "mainz"\n[site]\nlatitude_deg = 49.99\nlongitude_deg = 8.23\n'
+        "[input]\nazimuth = 90\n[weather]\ntemperature_c = 20\nhumidity_percent = 50\n"
     )
     bare = [replace(x, latitude_deg=None, longitude_deg=None, azimuth_deg=None) for x in scans(1)]
     assert "--latitude" in process(bare, *RED, out="bare")[2]
@@ -163,6 +163,11 @@ def test_settings_supply_what_files_lack_and_options_win(process, tmp_path):
     assert table(out)[0]["h2o_scale_height_m"]
     (settings,) = json.loads((out / "provenance.json").read_text())["settings"].values()
     assert settings["command_line"] == {"azimuth": 0.0}
+
+
+def test_files_from_two_places_are_pointed_out(process):
+    elsewhere = [replace(x, latitude_deg=52.0) for x in scans(1, NOON + timedelta(hours=1))]
+    assert process(scans(1) + elsewhere, *RED)[2].count("each station's files") == 1
 
 
 def test_a_track_is_joined_or_the_offset_that_fits_is_named(process, tmp_path):

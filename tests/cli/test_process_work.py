@@ -16,7 +16,12 @@ from maxdoas.retrieval import fit_stage
 from process_support import contents, recorded, scans
 
 SPECTRA = scans(12)
-SMALL_CHUNKS = "from maxdoas.cli.reprocess import chunks; chunks.CHUNK_SPECTRA = 3; from maxdoas.cli.main import main; main()"
+SMALL_CHUNKS = """
+from maxdoas.cli.main import main
+from maxdoas.cli.reprocess import chunks
+chunks.CHUNK_SPECTRA = 3
+main()
+"""
 
 
 @pytest.fixture
