@@ -5,7 +5,6 @@ publishing go on, and it moves to the disk once there is room.
 """
 
 import json
-import os
 import sqlite3
 import threading
 from collections.abc import Callable, Sequence
@@ -19,6 +18,7 @@ import structlog
 
 from maxdoas.daemon.day_file import ROWS_PER_FILE, DayFile, DayName, is_damage, list_day_files
 from maxdoas.daemon.health import Health
+from maxdoas.daemon.saved_state import SavedState
 from maxdoas.drivers.clock import Clock
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.results import Record
@@ -34,6 +34,7 @@ log = structlog.get_logger()
 class Archive:
     def __init__(self, folder: Path, clock: Clock, health: Health) -> None:
         self.folder = folder
+        self.saved = SavedState(folder, health)
         self._clock = clock
         self._health = health
         self._lock = threading.RLock()
@@ -99,37 +100,7 @@ class Archive:
 
     def remember(self, name: str, value: Any) -> bool:
         """Save state for the next start, unless it would speak of rows that are only in memory."""
-        if self._in_memory:
-            return False
-        path = self.folder / f"{name}.json"
-        try:
-            with path.with_suffix(".tmp").open("w", encoding="utf-8") as file:
-                file.write(json.dumps(value))
-                file.flush()
-                os.fsync(file.fileno())
-            path.with_suffix(".tmp").replace(path)
-        except OSError as error:
-            self._health.warn(f"{name} state", f"cannot save {path}: {error.strerror}")
-            return False
-        self._health.clear(f"{name} state")
-        return True
-
-    def recall(self, name: str) -> Any:
-        """What `remember` saved, or None."""
-        path = self.folder / f"{name}.json"
-        try:
-            return json.loads(path.read_bytes())
-        except FileNotFoundError:
-            return None
-        except ValueError:
-            self.set_state_aside(name)
-            return None
-
-    def set_state_aside(self, name: str) -> None:
-        path = self.folder / f"{name}.json"
-        aside = path.with_name(f"{path.name}.{path.stat().st_mtime_ns}.damaged")
-        path.rename(aside)
-        log.error("unreadable state was set aside", file=str(aside))
+        return not self._in_memory and self.saved.write(name, value)
 
     def tend(self) -> None:
         """Finish yesterday's file, and return to the disk if it has room again."""
@@ -176,8 +147,8 @@ class Archive:
 
     def _new_file(self, refusal: Exception | None = None) -> DayFile:
         # The remembered serial counts once the operator has moved all files away.
-        serials = [x.serial for x in self._names] + [x for x in [self.recall("serial")] if isinstance(x, int)]
-        name = DayName.after(max(serials, default=0), self._today())
+        serial = max(self._names[-1].serial if self._names else 0, self.saved.read("serial", int) or 0)
+        name = DayName.after(serial, self._today())
         self._names.append(name)
         try:
             file = None if refusal else DayFile.open(self.folder, name, write=True)

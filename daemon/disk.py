@@ -22,7 +22,7 @@ class Disk:
         self._settings = settings
         self._archive = archive
         self._health = health
-        self._pruned_serial: int = archive.recall("pruned") or 0
+        self._pruned_serial = archive.saved.read("pruned", int) or 0
 
     def check(self, done_until: int | None) -> None:
         """Blocks. The spectra before position `done_until` are fitted, and their results sent."""

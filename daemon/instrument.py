@@ -52,13 +52,14 @@ class Instrument:
         self._weather = weather
         self._preview_errors = preview_errors
 
-    def connections(self) -> list[Connection[Any]]:
-        parts = (*self.exposers, self.pointer, *self.thermostats.values(), self.navigator)
-        return [x.connection for x in parts if x.connection]
+    def measuring_connections(self) -> list[Connection[Any]]:
+        """Those whose first attempt is worth waiting for."""
+        return [x for x in (self.pointer.connection, *(x.connection for x in self.exposers)) if x]
 
     def tasks(self) -> Tasks:
         """What must run in the background."""
-        tasks: Tasks = {x.name: x.run for x in self.connections()}
+        others = (self.navigator.connection, *(x.connection for x in self.thermostats.values()))
+        tasks: Tasks = {x.name: x.run for x in (*self.measuring_connections(), *others) if x}
         tasks |= {f"thermostat {name}": x.run for name, x in self.thermostats.items()}
         return tasks | ({"navigator": self.navigator.run} if self.navigator.connection else {})
 

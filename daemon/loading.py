@@ -48,19 +48,20 @@ def settings_from_archive(stored: dict[str, Any]) -> StationSettings:
 
 
 def read_options(settings: StationSettings) -> ReadOptions:
-    site = settings.site
-    place = site and {
-        "latitude": site.latitude_deg,
-        "longitude": site.longitude_deg,
-        "altitude_m": site.altitude_m,
-    }
-    return ReadOptions(**settings.input.model_dump(), **(place if place and not settings.moving else {}))
+    options = settings.input.model_dump()
+    if (site := settings.site) and not settings.moving:
+        options |= {
+            "latitude": site.latitude_deg,
+            "longitude": site.longitude_deg,
+            "altitude_m": site.altitude_m,
+        }
+    return ReadOptions(**options)
 
 
 def pipeline_settings(settings: StationSettings, options: ReadOptions) -> PipelineSettings:
     products = settings.products
     with settings_errors("products.windows"):
-        default = _channel(products.windows, settings.replay and settings.replay.reference, options)
+        default = _channel(products.windows, settings.replay.reference if settings.replay else None, options)
     channels = {}
     for index, x in enumerate(settings.spectrometers, start=1):
         with settings_errors(f"spectrometers[{index}]"):
@@ -70,11 +71,11 @@ def pipeline_settings(settings: StationSettings, options: ReadOptions) -> Pipeli
     offset = products.offset_method or (
         OffsetMethodSettings() if settings.station.platform == "car" else None
     )
-    asked = {"sequence.target_errors": settings.sequence.target_errors}
-    for key, named in (
-        asked
-        | {"products.offset_method.gases": products.offset_method.gases if products.offset_method else ()}
-    ).items():
+    asked = {
+        "sequence.target_errors": list(settings.sequence.target_errors),
+        "products.offset_method.gases": products.offset_method.gases if products.offset_method else [],
+    }
+    for key, named in asked.items():
         if unknown := set(named) - gases:
             raise SettingsError(f"{key}: no window gives {min(unknown)}; allowed: {', '.join(sorted(gases))}")
     with settings_errors("products.colour_pair_nm"):
@@ -86,7 +87,7 @@ def pipeline_settings(settings: StationSettings, options: ReadOptions) -> Pipeli
             software=version("maxdoas"),
             settings_id=settings_id(settings_json(settings)),
             sky=sky,
-            offset_method=offset and _offset_settings(offset),
+            offset_method=_offset_settings(offset) if offset else None,
         ),
     )
 
@@ -122,7 +123,7 @@ def _channel(
         raise SettingsError(f"two windows give {twice[0]}; drop one, or narrow its targets")
     reference = None
     if reference_path:
-        offset, dark = (x and read_spectrum(x, options) for x in (options.offset, options.dark))
+        offset, dark = (read_spectrum(x, options) if x else None for x in (options.offset, options.dark))
         reference = replace(
             Background(offset, dark).correct(read_spectrum(reference_path, options)), channel=name
         )

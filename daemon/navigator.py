@@ -156,7 +156,7 @@ class Navigator:
             fix = replace(fix, heading_deg=fix.course_deg)
         elif fix.heading_deg is None and self._is_car:  # a car that waits still faces the way it came
             before = self.position_at(self._clock.monotonic())
-            fix = replace(fix, heading_deg=before and before.heading_deg)
+            fix = replace(fix, heading_deg=before.heading_deg if before else None)
         self._fixes.append((self._clock.monotonic(), fix))
 
 

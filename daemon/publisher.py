@@ -15,6 +15,7 @@ from maxdoas.daemon.health import Health
 from maxdoas.daemon.listener import Listener
 from maxdoas.daemon.nudge import Nudge, nudged
 from maxdoas.daemon.status import Status
+from maxdoas.retrieval.results import Record
 
 # All waiting here is in real time: the broker does not follow a simulated clock.
 PAGE = 20  # results in flight, and so the most that a status has to wait behind
@@ -51,8 +52,7 @@ class Publisher:
         self._announcements = announcements
         self._progress = Nudge()
         self._reachable = True
-        saved = archive.recall("published")
-        self._saved_position = saved if isinstance(saved, int) else 0
+        self._saved_position = archive.saved.read("published", int) or 0
         self.position = min(self._saved_position, archive.end_of_results())  # files may have been moved away
         self._save_position()
         self.backlog = archive.count_results_after(self.position)
@@ -80,9 +80,7 @@ class Publisher:
         """Wait for the backlog for as long as the broker answers, but at most `patience_s`."""
         with suppress(TimeoutError), self._progress.listen() as progress:
             async with asyncio.timeout(patience_s):
-                while self._reachable and await asyncio.to_thread(
-                    self._archive.results_after, self.position, 1
-                ):
+                while self._reachable and await self._next_page():
                     await nudged(progress)
 
     async def _connection(self) -> None:
@@ -128,7 +126,7 @@ class Publisher:
         saved_s = now()
         with self._changed.listen() as changed:
             while True:
-                page = await asyncio.to_thread(self._archive.results_after, self.position, PAGE)
+                page = await self._next_page()
                 outcomes = await asyncio.gather(
                     *(
                         client.publish(
@@ -150,6 +148,9 @@ class Publisher:
                 if not page:
                     self.backlog = 0  # the count is too high if results were damaged or moved away
                     await nudged(changed, SAVE_CURSOR_EVERY_S)
+
+    async def _next_page(self) -> list[tuple[int, Record]]:
+        return await asyncio.to_thread(self._archive.results_after, self.position, PAGE)
 
     def _save_position(self) -> None:
         position = self.position

@@ -82,7 +82,7 @@ class Recorder:
 
     def _restore(self, settings: PipelineSettings) -> tuple[Pipeline, int, int]:
         archive = self._archive
-        if (saved := archive.recall("pipeline")) is not None:
+        if (saved := archive.saved.read("pipeline", dict)) is not None:
             try:
                 # The operator may have moved the newest files away.
                 spectrum = min(saved["spectrum"], archive.end_of_spectra())
@@ -94,7 +94,7 @@ class Recorder:
             except InputError:
                 raise
             except (AttributeError, LookupError, TypeError, ValueError):
-                archive.set_state_aside("pipeline")
+                archive.saved.set_aside("pipeline")
         return Pipeline(settings), archive.start_of_newest_file(), archive.start_of_newest_file()
 
     def _save_state(self) -> None:

@@ -51,9 +51,7 @@ class Sequencer:
         self._scan = 0
 
     async def run(self) -> NoReturn:
-        instrument = self._instrument
-        essential = [x.connection for x in (*instrument.exposers, instrument.pointer) if x.connection]
-        while not all(x.tried.is_set() for x in essential):
+        while not all(x.tried.is_set() for x in self._instrument.measuring_connections()):
             await self._idle("starting")
         while True:
             await self._step()

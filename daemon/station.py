@@ -69,7 +69,7 @@ class Station:
             self.recorder = Recorder(
                 self._pipeline_settings, self.archive, clock, self.health, self._recorded
             )
-            self.commands = Commands(settings.telescope, self.archive.recall("commands"))
+            self.commands = Commands(settings.telescope, self.archive.saved.read("commands", list))
             self._disk = Disk(settings.archive, self.archive, self.health)
             self.publisher = self._publisher(broker) if broker else None
         except BaseException:
@@ -136,12 +136,8 @@ class Station:
                 self.instrument.tasks() | {"watch": self._watch, "disk": self._watch_disk}
             ):
                 systemd.notify("READY=1")
-                source = (
-                    {"replay": partial(self._replay, recording)}
-                    if self.replay
-                    else {"sequencer": self._sequencer.run}
-                )
-                async with self._running(source):
+                measure = partial(self._replay, recording) if self.replay else self._sequencer.run
+                async with self._running({"replay" if self.replay else "sequencer": measure}):
                     await self._stop.wait()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(PARK_PATIENCE_S):

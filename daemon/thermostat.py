@@ -55,7 +55,7 @@ class Thermostat:
                     await self._regulate(reading)
             if not self.connection.ready:
                 self._holding, reading = False, None
-            self._judge(reading and reading.temperature_c)
+            self._judge(reading.temperature_c if reading else None)
             await self._clock.sleep(SETTLING_POLL_S if self.settling else POLL_S)
 
     async def _regulate(self, reading: CoolerReading) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from maxdoas.retrieval.doas.calibration import Calibration
 from maxdoas.retrieval.doas.prepared import PreparedWindow, prepare_window
+from maxdoas.retrieval.doas.saturation import Saturation
 from maxdoas.retrieval.doas.window import Window
 from maxdoas.retrieval.errors import InputError
 from maxdoas.retrieval.flags import Flag
@@ -115,7 +116,11 @@ class Reference:
             for x in self.windows
             for limit_nm in x.window.limits_nm
         )
-        return stored_nm + np.interp(stored_nm, *zip(*nodes, strict=True)) if nodes else stored_nm
+        if not nodes:
+            return stored_nm
+        at_nm, shifts_nm = np.array(nodes).T
+        shift_nm: FloatArray = np.interp(stored_nm, at_nm, shifts_nm)
+        return stored_nm + shift_nm
 
     def drift(self, newer: "Reference") -> list[tuple[float, float, float]]:
         """For each window of both: the newer FWHM, its change, and the change of the shift, in nm."""
@@ -138,20 +143,17 @@ class Reference:
             return replace(newer, chain=self.chain + 1)
         link = {gas: self.link.get(gas, 0.0) + column for gas, column in columns.items()}
         # The atlas gives each reference's own H2O only roughly, so the old one's level is carried on.
-        old, new = (
-            next((x.saturation for x in r.windows if x.saturation and "h2o" in x.window.targets), None)
-            for r in (self, newer)
-        )
-        if old and new:
-            step = (
-                old.whole_column(np.float64(columns["h2o"]), np.float64(0))[0]
-                - new.whole_column(np.float64(0), np.float64(0))[0]
-            )
+        if (old := self._saturation) and (new := newer._saturation):
+            step = old.whole_column(columns["h2o"], 0.0)[0] - new.whole_column(0.0, 0.0)[0]
             link["h2o_scd"] = self.link.get("h2o_scd", 0.0) + float(np.nan_to_num(step))
         return replace(newer, link=link, chain=self.chain)
 
+    @property
+    def _saturation(self) -> Saturation | None:
+        return next((x.saturation for x in self.windows if "h2o" in x.window.targets), None)
+
     def _columns_of(self, other: "Reference") -> dict[str, float] | None:
-        columns = {}
+        columns: dict[str, float] = {}
         for prepared in self.windows:
             fits = prepared.fit(other.spectrum.counts)
             if not fits.usable[0]:

@@ -25,14 +25,16 @@ def to_header(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def from_header(header: dict[str, Any], wavelengths_nm: FloatArray, counts: FloatArray) -> Spectrum:
-    typed = {
+    typed: dict[str, Any] = {
         "time": datetime.fromisoformat(header["time"]) if "time" in header else None,
         "weather": Weather(**header["weather"]) if "weather" in header else None,
         "flags": frozenset(map(Flag, header["flags"])),
         "kind": Kind(header["kind"]),
         "nonlinearity": tuple(header["nonlinearity"]),
+        "wavelengths_nm": wavelengths_nm,
+        "counts": counts,
     }
-    return Spectrum(**header | typed | {"wavelengths_nm": wavelengths_nm, "counts": counts})
+    return Spectrum(**header | typed)
 
 
 def to_json(spectrum: Spectrum) -> dict[str, Any]:
