@@ -35,6 +35,7 @@ from maxdoas.retrieval.spectrum import FloatArray
 
 MOST_GASES = 8
 MOST_IN_LEGEND = 16
+LEGEND_ROWS = 7
 _MINUTE = 1 / 1440  # matplotlib counts days
 _TRUSTED: dict[str, Any] = {"color": BLUE, "marker": "o"}
 _SUSPECT: dict[str, Any] = {"color": ORANGE, "marker": "o", "markerfacecolor": "white"}
@@ -49,7 +50,7 @@ def draw(scans: list[Row], spectra: list[Row], gas: str | None) -> Figure:
             panels.append((1.7, partial(_vertical_columns, spectra or scans, name)))
     if with_value(scans, "h2o_mm") or with_value(scans, "h2o_vcd"):
         panels.append((1.7, partial(_water_vapour, scans)))
-    if with_value(scans, "sky"):
+    if any(x.get("sky") not in (None, "unknown") for x in scans):
         panels.append((0.55, partial(_sky, scans)))
     if with_value(scans, "colour_index"):
         panels.append((1.1, partial(_colour_index, scans)))
@@ -90,12 +91,12 @@ def _time_axis(axis: Axes, times: FloatArray) -> None:
     axis.set(xlim=(times.min() - margin, times.max() + margin), xlabel="time (UTC)")
 
 
-def _legend(axis: Axes, title: str | None = None, most_rows: int = 8) -> None:
+def _legend(axis: Axes, title: str | None = None) -> None:
     if count := len(axis.get_legend_handles_labels()[0]):
         legend = axis.legend(
             loc="center left",
             bbox_to_anchor=(1, 0.5),
-            ncols=-(-count // most_rows),
+            ncols=-(-count // LEGEND_ROWS),
             title=title,
             title_fontsize=7,
         )

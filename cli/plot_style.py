@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import matplotlib.style
 import numpy as np
 
+from maxdoas.config.station import IdentitySettings
 from maxdoas.daemon.display import DOUBTFUL, GAS_LABELS, gases_with
 from maxdoas.retrieval.errors import SettingsError
 from maxdoas.retrieval.results import Row, describe
@@ -104,4 +105,5 @@ def period(rows: Sequence[Row]) -> str:
 
 
 def title(rows: Sequence[Row]) -> str:
-    return ", ".join([*sorted({row.get("station") or "" for row in rows} - {""})[:3], period(rows)])
+    named = {row.get("station") or "" for row in rows} - {"", IdentitySettings().name}
+    return ", ".join([*sorted(named)[:3], period(rows)])

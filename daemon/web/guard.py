@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-from urllib.parse import urlsplit
 
 
 def security_headers(tiles: str | None) -> dict[str, str]:
@@ -35,5 +34,6 @@ def names_this_computer(host_header: str, own_name: str) -> bool:
 
 
 def _origin(tiles: str) -> str:
-    parts = urlsplit(re.sub(r"//[^/]*\{s\}[^./]*", "//*", tiles, count=1))
-    return f"{parts.scheme}://{parts.netloc}"
+    scheme, _, rest = tiles.partition("://")
+    host = re.split(r"[/?#]", rest)[0]
+    return f"{scheme}://" + re.sub(r"^.*\{s\}[^.]*", "*", host)

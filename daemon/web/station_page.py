@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -53,9 +53,10 @@ async def serve_station(station: "Station") -> AsyncIterator[str]:
     feed = StationFeed(station)
     station.on_record.append(feed.add)
     try:
-        stored = await asyncio.to_thread(feed.history.latest)
-        for record in () if feed.count else stored:
-            feed.add(record)
+        with suppress(OSError):  # a data folder that is gone is when the page is needed most
+            stored = await asyncio.to_thread(feed.history.latest)
+            for record in () if feed.count else stored:
+                feed.add(record)
         async with serve(_OneStation({feed.name: feed}), station.settings.web, network=False) as url:
             yield url
     except CannotListen as error:

@@ -97,7 +97,7 @@ export class Chart extends Panel {
         {
           ...axis,
           size: 24,
-          space: 64,
+          space: this.time ? 64 : 80,
           values: (...x) => numbers(...x).map((tick) => tick + (this.content.xUnit ?? "")),
           ...(this.time && clock),
         },

@@ -45,7 +45,7 @@ async def test_the_page_follows_a_demo_and_survives_its_restart(tmp_path, mosqui
         "--mqtt",
         mosquitto.url,
         "--speed",
-        600,
+        300,
     )
     async with browser() as page:
         async with command(*demo) as first:
