@@ -23,6 +23,7 @@ from maxdoas.retrieval.doas.solver import (
     solve,
     within_reach,
 )
+from maxdoas.retrieval.doas.spikes import find_spikes
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.spectrum import FloatArray
 
@@ -58,7 +59,9 @@ def attempt(
     )
     if design.window.spike_tolerance:
         (peak,) = each(np.maximum.reduce(np.abs(solution.residual), axis=1, keepdims=True))
-        plain &= peak <= design.window.spike_tolerance * rms
+        limit = design.window.spike_tolerance * rms
+        if np.count_nonzero(peak > limit):  # often just the shape of a saturated band
+            plain &= ~find_spikes(solution.residual, np.atleast_1d(limit)).any(axis=1)
         if design.offsets:
             plain &= np.abs(logs[:, 1:] - logs[:, :-1]).max(axis=1) <= GROSS_STEP
     if plain is True or np.all(plain):

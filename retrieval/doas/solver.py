@@ -19,9 +19,9 @@ from maxdoas.retrieval.spectrum import FloatArray
 # same, and floats spare a single fit dozens of calls to NumPy, which would be most of its time.
 Each: TypeAlias = Any
 
-_ITERATIONS = 15
-_LAST_STEP_FWHM = 0.004  # the step is still taken, so a small part of it is left
-_LAST_STEP_SIGMA = 0.5
+_ITERATIONS = 40
+_LAST_STEP_FWHM = 0.004
+_LEFT_OVER_SIGMA = 0.2
 _TINY = 1e-20
 
 # The last entries in a row of Solution.numbers, after the columns and their errors.
@@ -125,6 +125,18 @@ def within_reach(design: Design, shift_nm: Each, stretch: Each) -> Each:
     return (abs(shift_nm) <= LARGEST_SHIFT_NM) & (abs(stretch) <= design.largest_stretch)
 
 
+def _negligible_gain(design: Design, curvature: Each, variance: Each) -> Each:
+    """The gain of a step that may be the last. It is still taken, so only a part of it is left over.
+
+    That part is tiny for a step far below the slit's width, except that Gauss-Newton mistakes the slope of
+    interpolated noise for signal: then it is about the noise's share of the curvature.
+    """
+    noise_share = 2.4 * design.pixels.size * variance / (curvature * design.pixel_nm**2)
+    linear = curvature * (_LAST_STEP_FWHM * design.fwhm_nm) ** 2
+    allowed = variance * _LEFT_OVER_SIGMA**2 + _TINY
+    return allowed + linear * allowed / (allowed + linear * noise_share * noise_share)
+
+
 def _iterate(design: Design, coefficients: FloatArray, start: FloatArray, left: int) -> Solution:
     positions = start[:, None] @ design.levers
     vectors, projected, gram, variances = _linearise(design, *evaluate(coefficients, positions))
@@ -132,7 +144,7 @@ def _iterate(design: Design, coefficients: FloatArray, start: FloatArray, left: 
     one, shift, stretch = each(start)
     shift, stretch = shift + more_shift, stretch + more_stretch
     variance = squares / (design.pixels.size - design.parameter_count)
-    negligible = curvature * (_LAST_STEP_FWHM * design.fwhm_nm) ** 2 + variance * _LAST_STEP_SIGMA**2
+    negligible = _negligible_gain(design, curvature, variance)
     within = within_reach(design, shift, stretch)
     going_on = (gain > negligible) & within & (left > 0)
     unsettled = int(going_on) if isinstance(going_on, bool) else np.count_nonzero(going_on)

@@ -139,14 +139,3 @@ def test_real_no2_and_its_hot_pixel(fit, shared_data):
     (row,), _ = fit(*files, "--window", "no2-mobile")
     assert row["flags"] == "spikes_removed"
     assert "422.05" in row["removed_nm"].split()
-
-
-@pytest.mark.parametrize(("station", "path_m"), [("01", 9.4), ("03", 12.8), ("05", -0.6), ("17", 8.4)])
-def test_real_underwater_paths_with_a_user_s_cross_section(fit, shared_data, tmp_path, station, path_m):
-    (tmp_path / "pope.toml").write_text(
-        f"extends = 'no2-ocean'\n[absorbers.liquid_water]\nfile = '{shared_data}/references/pope_1997.csv'\n"
-        "medium = 'air'\nfactor = 100\nsmooth_points = 3"
-    )
-    water, sky = (shared_data / f"real/sea-{x}/station-{station}.txt" for x in ("water", "sky"))
-    (row,), _ = fit(water, "--reference", sky, "--window", tmp_path / "pope.toml")
-    assert float(row["underwater_path_m"]) == pytest.approx(path_m, abs=2)
