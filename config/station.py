@@ -114,7 +114,7 @@ class StationSettings(Section):
     gps: GpsSettings | None = None
     products: ProductSettings = ProductSettings()
     weather: WeatherSettings = WeatherSettings()
-    archive: ArchiveSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]
+    archive: ArchiveSettings = Field(default_factory=dict, validate_default=True)
     mqtt: MqttSettings | None = None
     web: WebSettings = WebSettings()
     input: InputSettings = InputSettings()

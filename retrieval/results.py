@@ -69,7 +69,7 @@ class Result(BaseModel):
 
     @field_serializer("time")
     def _time_with_z(self, time: datetime | None) -> str | None:
-        return time and iso_time(time)
+        return iso_time(time) if time else None
 
     @field_serializer("flags")
     def _sorted_flags(self, flags: frozenset[Flag]) -> list[Flag]:
