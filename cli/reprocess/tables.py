@@ -19,7 +19,7 @@ from maxdoas.retrieval.fitted import Fitted, Pending, covers_h2o_band, fitted_el
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.product_stage import ProductStage
 from maxdoas.retrieval.results import GasColumns, Row
-from maxdoas.retrieval.sky.bands import BANDS_NM, HALF_WIDTH_NM, colour_pair
+from maxdoas.retrieval.sky.bands import BANDS_NM, HALF_WIDTH_NM
 from maxdoas.retrieval.slant_water import typical_saturation, water_of_scan
 from maxdoas.retrieval.spectrum import Spectrum
 from maxdoas.retrieval.sun import with_sun
@@ -102,8 +102,8 @@ class _Table:
         return fitted_elsewhere(item, f"{local and local.date()}", fluxes)
 
     def for_sky_class(self, fitted: Fitted) -> Fitted:
-        """O4 cannot tell the sky without a colour, nor when each scan's zenith is its own reference."""
-        if fitted.view and (self.against_own_zenith or not colour_pair(fitted.view.radiances)):
+        """Against its own zenith, a scan's O4 says nothing of how long the zenith's light path is."""
+        if fitted.view and self.against_own_zenith:
             return replace(fitted, view=replace(fitted.view, o4_band_nm=None))
         return fitted
 

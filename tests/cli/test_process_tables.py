@@ -63,3 +63,12 @@ def test_a_real_day_gives_its_geometric_column(maxdoas, shared_data, tmp_path):
     assert maxdoas("process", path, "--out", tmp_path, "--config", config)[0] == 0
     assert np.nanmedian(numbers(table(tmp_path), "h2o_vcd")) == pytest.approx(3.2e22, rel=0.05)
     assert [x["no2_dscd"] for x in table(tmp_path, "spectra")[1:3]] == ["6.5456e+16", ""]
+
+
+def test_fluxes_give_the_colour_index(maxdoas, tmp_path):
+    fits = [(x, [*geometric(x)[1], 600 + x, 500]) for x in (20, 90)]
+    path = written(tmp_path / "day.asc", fits)
+    path.write_text(path.read_text().replace(HEADER, f"{HEADER}\tFluxes 330\tFluxes 390"))
+    assert maxdoas("process", path, "--out", tmp_path)[0] == 0
+    assert numbers(table(tmp_path, "spectra"), "colour_index") == pytest.approx([1.24, 1.38])
+    assert "uncalibrated" in table(tmp_path)[0]["flags"]

@@ -1,5 +1,6 @@
 """Workers, Dask and resuming: whichever way the work is done, the files come out the same."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -21,6 +22,21 @@ from maxdoas.cli.main import main
 from maxdoas.cli.reprocess import chunks
 chunks.CHUNK_SPECTRA = 3
 main()
+"""
+DYING = """
+import os, signal
+from distributed import WorkerPlugin
+
+class KilledInItsThirdTask(WorkerPlugin):
+    begun = 0
+
+    def transition(self, key, start, finish, **_):
+        self.begun += finish == "executing"
+        if self.begun == 3:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+async def dask_setup(worker):
+    await worker.plugin_add(KilledInItsThirdTask(), name="dying")
 """
 
 
@@ -149,23 +165,13 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(maxdoas, arguments,
 
         start("-m", "distributed.cli.dask_scheduler", "--host", address, *quiet)
         worker = "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--no-nanny", *quiet
-        victim, _ = (start(*worker, "--nthreads", "1", "--name", x, "--local-directory", x) for x in "ab")
-        client = stack.enter_context(Client(address, timeout=200, set_as_default=False))
-        client.wait_for_workers(2)
-        victim.suspend()  # so that it surely holds unfinished tasks when it dies
-        command = start("-c", SMALL_CHUNKS, *arguments, "--out", "out", "--scheduler", address)
-
-        def victim_has_work():
-            return client.run_on_scheduler(
-                lambda dask_scheduler: any(
-                    x.name == "a" and x.processing for x in dask_scheduler.workers.values()
-                )
-            )
-
-        wait_until(lambda: victim_has_work() or command.poll() is not None)
-        assert command.poll() is None
-        victim.kill()
-        assert command.wait() == 0
+        (tmp_path / "dying.py").write_text(DYING)
+        victim = start(*worker, "--nthreads", "1", "--local-directory", "a", "--preload", "dying.py")
+        start(*worker, "--nthreads", "1", "--local-directory", "b")
+        with Client(address, timeout=200, set_as_default=False) as client:
+            client.wait_for_workers(2)
+        assert start("-c", SMALL_CHUNKS, *arguments, "--out", "out", "--scheduler", address).wait() == 0
+        assert victim.poll() == -signal.SIGKILL
     assert contents(tmp_path / "out") == expected()
 
 
