@@ -1,6 +1,6 @@
 """Do fifty browsers, some stalled, delay an exposure?
 
-A simulated roof station with a day in its archive takes a view a second in real time, first alone and then
+A simulated roof station with a day in its archive takes views of 1 s in real time, first alone and then
 with the clients, which run in another process. Measured is the real time that a view takes beyond its
 simulated length.
 """
