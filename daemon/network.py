@@ -21,6 +21,7 @@ MOST_STATIONS = 5000
 IDS_REMEMBERED = 250_000  # of all stations together
 HISTORY_BYTES = 100_000_000  # for each of the two kinds of result, shared evenly between the stations
 MOST_CAUSES_NOTED = 1000
+MOST_UNREAD = 50_000
 LONGEST_PAUSE_S = 10.0
 
 
@@ -84,16 +85,15 @@ class Network:
         now, pause_s = asyncio.get_running_loop().time, 0.5
         while True:
             try:
-                async with broker.connect() as client:
-                    if any(x.is_failure for x in await client.subscribe(f"{TOPIC_ROOT}/#", qos=1)):  # type: ignore[union-attr]
-                        raise aiomqtt.MqttError(f"the broker refuses a subscription to {TOPIC_ROOT}/#")
+                async with broker.connect(max_queued_incoming_messages=MOST_UNREAD) as client:
+                    await _subscribe(client)
                     self.connected(now())
                     subscribed.set()
                     pause_s = 0.5
-                    async for message in client.messages:
-                        self.receive(
-                            message.topic.value, message.payload, now(), retained=bool(message.retain)
-                        )
+                    async for x in client.messages:
+                        if len(client.messages) >= MOST_UNREAD - 1:
+                            self._note_once("messages come faster than they can be shown, so some are lost")
+                        self.receive(x.topic.value, x.payload, now(), retained=bool(x.retain))
             except aiomqtt.MqttError as error:
                 if not subscribed.is_set():
                     raise InputError(f"{broker.settings.url}: {error}") from None
@@ -116,15 +116,17 @@ class Network:
                 self._take(heard, payload, now_s, retained=retained)
         except InputError as error:
             self.skipped += 1
-            cause = f"skipped a message on {topic[:100]}: {str(error)[:200]}"
-            if cause not in self._noted and len(self._noted) < MOST_CAUSES_NOTED:
-                self._noted.add(cause)
-                self._note(cause)
+            self._note_once(f"skipped a message on {topic[:100]}: {str(error)[:200]}")
 
     def mark_the_quiet(self, now_s: float) -> None:
         for station in () if self.problem else self.feeds.values():
             if station.last_presence == "online" and now_s - station.heard_s > QUIET_AFTER_S:
                 self._set_presence(station, "quiet")
+
+    def _note_once(self, text: str) -> None:
+        if text not in self._noted and len(self._noted) < MOST_CAUSES_NOTED:
+            self._noted.add(text)
+            self._note(text)
 
     def _take(self, heard: Heard, payload: bytes, now_s: float, *, retained: bool) -> None:
         if heard.content is None:
@@ -168,3 +170,10 @@ class Network:
         station.last_presence = presence
         station.changed.send()
         self._on_message(Heard(station.name, "online", {"station": station.name, "online": presence}))
+
+
+async def _subscribe(client: aiomqtt.Client) -> None:
+    """At QoS 1 Mosquitto queues 1000 messages and drops the rest, and 500 stations retain 1500."""
+    (answer,) = await client.subscribe(f"{TOPIC_ROOT}/#", qos=0)
+    if not isinstance(answer, int) and answer.is_failure:
+        raise aiomqtt.MqttError(f"the broker refuses a subscription to {TOPIC_ROOT}/#")

@@ -48,3 +48,14 @@ def test_mistakes_are_named(maxdoas):
         "error: --host, --port and --tiles go with --web\n",
     )
     assert maxdoas("watch", "--mqtt", "localhost")[0] == 2
+
+
+async def test_a_late_watcher_gets_more_retained_messages_than_the_broker_would_queue(idle_mosquitto):
+    idle_mosquitto.settings += "\nmax_queued_messages 100"
+    idle_mosquitto.start()
+    async with aiomqtt.Client("127.0.0.1", idle_mosquitto.port) as client:
+        for number in range(300):
+            await client.publish(f"maxdoas/s{number}/online", "offline", qos=1, retain=True)
+        async with command("watch", "--mqtt", idle_mosquitto.url) as watch:
+            lines = {await watch.stdout.readline() for _ in range(300)}
+    assert lines == {f"s{number}  offline\n".encode() for number in range(300)}
