@@ -3,6 +3,7 @@
 A task and its answer always travel pickled, so that each place computes from exactly the same bytes.
 """
 
+import gc
 import importlib
 import multiprocessing
 import os
@@ -27,6 +28,7 @@ from maxdoas.retrieval.errors import InputError, SettingsError
 T = TypeVar("T")
 
 _MOST_AHEAD = 16  # tasks in flight: memory stays bounded, and one reader could not feed more
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than a chunk holds, or collecting takes 5 % of the time
 _CONNECT_TIMEOUT_S = 10
 _RESUME = "run the same command again to resume"
 
@@ -90,10 +92,13 @@ def local_workers(count: int) -> Iterator[Workers]:
         yield Workers(None, 1)
         return
     # Not forked: the open netCDF files and the progress bar's thread would not survive that.
-    pool = ProcessPoolExecutor(min(count, _MOST_AHEAD), multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(min(count, _MOST_AHEAD), multiprocessing.get_context("spawn"), _begin_worker)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield Workers(pool, count)
     finally:
+        gc.set_threshold(*thresholds)
         pool.shutdown(cancel_futures=True)
 
 
@@ -129,9 +134,10 @@ def dask_workers(address: str) -> Iterator[Workers]:
             ) from None
 
 
-def _follow_parent() -> None:
+def _begin_worker() -> None:
     """Ctrl-C is the parent's to handle, and no worker outlives it, even after `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     def watch() -> None:
         parent = multiprocessing.parent_process()
