@@ -1,10 +1,11 @@
 """The schema of station.toml. `process` needs none of it; `run` needs what `check_runnable` asks for."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from maxdoas.config.devices import GpsSettings, SpectrometerSettings, TelescopeSettings
 from maxdoas.config.mqtt import MqttSettings
@@ -16,6 +17,7 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
 Altitude = Annotated[float, Field(ge=-500, le=9000)]
 Bearing = Annotated[float, Field(ge=-360, le=360)]
+_TILES = re.compile(r"https?://(?:[^\s;,'\"{}@]|\{[srzxy]\})+")
 
 
 class IdentitySettings(Section):
@@ -80,7 +82,17 @@ class WebSettings(Section):
     enabled: bool = True
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8080, ge=0, le=65535)
-    tiles: str | None = Field(default=None, pattern=r"^https?://[^\s;,'\"]+$")
+    tiles: str | None = None
+
+    @field_validator("tiles")
+    @classmethod
+    def _tile_template(cls, url: str | None) -> str | None:
+        """It goes into the page's security policy, and Leaflet fails on a placeholder that it does not know."""
+        if url is not None and not (_TILES.fullmatch(url) and all(f"{{{x}}}" in url for x in "zxy")):
+            raise ValueError(
+                "must be like https://tiles.example.org/{z}/{x}/{y}.png; {s} and {r} may stand too"
+            )
+        return url
 
 
 class InputSettings(Section):

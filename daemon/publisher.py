@@ -68,7 +68,8 @@ class Publisher:
                 self._health.warn(
                     "broker",
                     f"{self._settings.url}: {errors.exceptions[0]}",
-                    "results wait in the archive; check the broker, the network and the credentials",
+                    "results wait in the archive; check the network, the broker and the credentials, "
+                    "and that no other station has this name",
                 )
                 self._progress.send()
             finally:

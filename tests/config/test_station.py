@@ -36,6 +36,7 @@ def test_init_prints_settings_that_can_run(maxdoas, tmp_path, kind):
             '[[spectrometers]]\ndriver = "ocean-optics"\n[telescope]',
             "serial_number: each of the 2",
         ),
+        ("[web]", '[web]\ntiles = "https://t.example.org/{z}/{x}/{key}"', "web.tiles: must be like"),
         ("[site]", "[sight]", "unknown key sight"),
         ("latitude_deg = 49.99", "", "site.latitude_deg: this key is required"),
         ('name = "roof"', 'name = "a/#"', "station.name: 'a/#' must be 1 to 63"),
