@@ -42,7 +42,10 @@ class Flag(StrEnum):
     INCOMPLETE_SCAN = "incomplete_scan", "Too few elevations gave a usable spectrum."
     NO_GEOMETRY = "no_geometry", "The elevation or the sun's position is unknown."
     NO_H2O_WINDOW = "no_h2o_window", "No spectrometer covers the water vapour and O4 bands."
-    O4_TEST_FAILED = "o4_test_failed", "The geometric O4 column is more than 30 % off the true one."
+    O4_TEST_FAILED = (
+        "o4_test_failed",
+        "O4 is over 30 % off, so h2o_vcd_geometric is empty. h2o_vcd is not affected.",
+    )
     UNCORRECTED = "uncorrected", "The column is the plain geometric one, not corrected with O4."
     OUTSIDE_TABLES = "outside_tables", "The scan lies outside the radiative-transfer tables."
     UNSTEADY_SKY = "unsteady_sky", "The views disagree more than one sky allows."
