@@ -1,8 +1,8 @@
 """Sky radiances and air mass factors from sasktran2, for the scripts that build the shipped tables.
 
 Spherical geometry, exact single scattering, scalar discrete ordinates with delta-M scaling, Lambertian
-ground, Henyey-Greenstein particles. Heights are above the ground, where the observer stands by default. There is
-no ozone: it lies above the scattering, so callers dim the sun by it.
+ground, Henyey-Greenstein particles. Heights are above the ground, where the observer stands by default.
+There is no ozone: it lies above the scattering, so callers dim the sun by it.
 """
 
 from collections.abc import Callable, Sequence

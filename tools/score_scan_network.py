@@ -43,6 +43,7 @@ STATIONS = {
     "500-800 nm, 15-90°": Station(RED, USUAL),
     "the same, first scan": Station(RED, USUAL, calibrated=False),
     "with surface humidity": Station(RED, USUAL, humidity=True),
+    "first scan, with humidity": Station(RED, USUAL, humidity=True, calibrated=False),
     "500-800 nm, 15-70°": Station(RED, USUAL[:-1]),
     "500-800 nm, 2-90°": Station(RED, (1, 2, 3, 4, 5, 8, 13)),
     "500-800 nm, 20 and 70°": Station(RED, (6, 11)),
@@ -100,12 +101,14 @@ def water_scores(results: list[ScanResult], truth: Truth) -> str:
     good, passed = np.array([x.quality == "good" for x in results]), np.isfinite(geometric)
     easy = (truth.cover == Cover.CLEAR) | ((truth.cover == Cover.OVERCAST) & ~truth.thick & ~truth.fog)
     misses, sigmas = (vcd / truth.vcd - 1)[good], (np.abs(vcd - truth.vcd) / error)[good]
-    published_rms = np.sqrt(np.mean((geometric / truth.vcd - 1)[passed] ** 2))
+    published_far = np.mean(np.abs(geometric / truth.vcd - 1)[passed] > 0.3)
+    any_quality = np.sqrt(np.nanmean(np.log(vcd / truth.vcd) ** 2))
     return (
         f"yield {good[easy].mean():.2f}, RMS {np.sqrt(np.mean(misses**2)):.3f}, bias {misses.mean():+.3f}, "
         f"beyond 30 % {np.mean(np.abs(misses) > 0.3):.3f}, "
-        f"within 1 and 2 sigma {np.mean(sigmas < 1):.2f} {np.mean(sigmas < 2):.2f}; published: "
-        f"yield {passed[easy].mean():.2f}, RMS {published_rms:.3f}"
+        f"within 1 and 2 sigma {np.mean(sigmas < 1):.2f} {np.mean(sigmas < 2):.2f}, "
+        f"RMS of any quality {any_quality:.3f}; "
+        f"published: yield {passed[easy].mean():.2f}, beyond 30 % {published_far:.3f}"
     )
 
 

@@ -104,16 +104,16 @@ def losses(output: network.Output, examples: Examples) -> torch.Tensor:
     )
 
 
-def widen_errors(weights: dict[str, torch.Tensor], held_out: list[Examples]) -> None:
-    """Make one sigma the RMS of the misses on skies that the network has never seen, outliers aside."""
+def scale_errors(weights: dict[str, torch.Tensor], held_out: list[Examples]) -> None:
+    """Make one sigma hold 68 % of the misses on skies that the network has never seen."""
     ratios = []
     for examples in held_out:
         output = predict(weights, examples)
         misses = torch.vstack([output.levels - examples["levels"].T, output.log_vcd - examples["log_vcd"]])
         ratios.append(misses * torch.exp(-torch.vstack([output.log_level_errors, output.log_vcd_error])))
-    rms = torch.hstack(ratios).clamp(-4, 4).square().nanmean(1).sqrt()
-    weights["out_bias"][len(rms) : 2 * len(rms)] += rms.log()
-    print("errors widened by", rms.numpy().round(2), file=sys.stderr)
+    factors = torch.hstack(ratios).abs().nanquantile(0.683, dim=1)
+    weights["out_bias"][len(factors) : 2 * len(factors)] += factors.log()
+    print("errors scaled by", factors.numpy().round(2), file=sys.stderr)
 
 
 def main(folder: Path, rounds: int) -> None:
@@ -149,7 +149,7 @@ def main(folder: Path, rounds: int) -> None:
                 ]
             print(number, *(mean.numpy().round(3) for mean in means), file=sys.stderr)
     with torch.no_grad():
-        widen_errors(weights, held_out)
+        scale_errors(weights, held_out)
     np.savez_compressed(network.WEIGHTS, **{name: x.detach().half().numpy() for name, x in weights.items()})
 
 

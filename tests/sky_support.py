@@ -1,0 +1,81 @@
+"""Scans of the simulated sky, whose atmospheres are none of those that the retrieval's tables come from."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from maxdoas.retrieval.sky.analyser import ScanAnalyser, SkySettings
+from maxdoas.retrieval.view import Measured, View
+from maxdoas.simulators.sky_table import sky_light, table
+
+START = datetime(2024, 4, 4, 6, tzinfo=UTC)
+VCD = 6e22
+O4_VCD = 1.3e43
+REFERENCE_H2O_SCD = 9e22
+OZONE_DEPTH = {330: 0.037, 520: 0.014, 550: 0.026, 610: 0.038, 670: 0.013}
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str = "red"
+    bands_nm: tuple = (520, 550, 610, 670)
+    o4_band_nm: float = 581.5
+    elevations_deg: tuple = (15, 20, 30, 60, 70, 90)
+    blue_response: float = 0.7
+    h2o_offset: float = 0.0
+
+    def view(self, sky, elevation, time=START, sza=50, raa=100, vcd=VCD, **more):
+        light = sky_light(sky, sza, elevation, raa)
+
+        def at(values, nm):
+            return math.exp(np.interp(math.log(nm), np.log(table()["wavelength_nm"]), np.log(values)))
+
+        sun = {
+            nm: 1e6 * math.exp(-OZONE_DEPTH.get(nm, 0) / math.cos(math.radians(sza))) for nm in self.bands_nm
+        }
+        radiances = {nm: sun[nm] * at(light.radiance, nm) for nm in self.bands_nm}
+        radiances[self.bands_nm[0]] *= self.blue_response
+        dscd = {"o4": Measured((at(light.o4_amf, self.o4_band_nm) - 1.9) * O4_VCD, 2e41)}
+        h2o_scd = None
+        if 670 in self.bands_nm:
+            depth, shape = vcd * 1.5e-24, at(light.h2o_path_shape, 650)  # of a typical line
+            whole = vcd * shape * math.log1p(depth * at(light.h2o_amf, 650) / shape) / depth
+            h2o_scd = Measured(whole + self.h2o_offset, 8e20)
+            dscd["h2o"] = Measured(whole - REFERENCE_H2O_SCD, 8e20)
+        where = {"time": time, "elevation_deg": elevation, "sza_deg": sza, "raa_deg": raa}
+        seen = {"dscd": dscd, "h2o_scd": h2o_scd, "o4_band_nm": self.o4_band_nm, "radiances": radiances}
+        return View(channel=self.name, **where | seen | more)
+
+    def scan(self, sky, time=START, **more):
+        return [self.view(sky, elevation, time, **more) for elevation in self.elevations_deg]
+
+    def day(self, number=0, skies=("clear", "thin_cloud"), **more):
+        """Twelve scans, an hour apart."""
+        return [
+            self.scan(
+                skies[hour % len(skies)],
+                START + timedelta(days=number, hours=hour),
+                sza=35 + abs(hour - 5.5) ** 2 * 1.2,
+                raa=60 + 10 * hour,
+                **more,
+            )
+            for hour in range(12)
+        ]
+
+    def calibrated(self, settings=None):
+        analyser = ScanAnalyser(settings or SkySettings())
+        analyser.survey(self.day(0) + self.day(1))
+        return analyser
+
+    def true_colour_index(self, view):
+        return view.radiances[self.bands_nm[0]] / view.radiances[self.bands_nm[-1]] / self.blue_response
+
+
+RED = Station()
+UV = Station("uv", (330, 340, 370, 390), 355, (2, 4, 8, 15, 30, 90))
+
+
+def analyse(views, **settings):
+    return ScanAnalyser(SkySettings(**settings)).analyse(views)
