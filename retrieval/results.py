@@ -120,7 +120,9 @@ class ScanResult(Result):
     delta_o4: float | None = quantity("Geometric over true O4 column, less one", "1")
     h2o_scale_height_m: float | None = quantity("h2o_vcd over the surface concentration", "m")
     colour_index_error: float | None = quantity("1-sigma error of the colour index's calibration", "1")
-    colour_index_threshold: float | None = quantity("The colour index above which the sky is clear", "1")
+    colour_index_threshold: float | None = quantity(
+        "The calibrated colour index above which the sky is clear; do not compare while uncalibrated", "1"
+    )
     o4_amf: float | None = quantity("O4 air mass factor of the highest view", "1")
     o4_amf_error: float | None = quantity("1-sigma error of the O4 calibration", "1")
     sky: SkyClass = quantity("The sky class of Wagner et al. 2016", default="unknown")

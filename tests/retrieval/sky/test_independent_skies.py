@@ -35,6 +35,7 @@ def test_a_visible_station(score):
         assert scores[name]["rms"] <= rms
         assert abs(scores[name]["bias"]) <= bias
     assert scores["h2o"]["beyond_30_percent"] <= 0.02
-    # The error bars must not be too narrow. On these tidy skies they are too wide: see docs/water-vapour.md.
     assert scores["h2o"]["within_1_sigma"] >= 0.55
     assert scores["h2o"]["within_2_sigma"] >= 0.9
+    if scores["h2o"]["within_1_sigma"] > 0.85:
+        pytest.xfail("1 sigma should hold at most 0.85 of the scans; see docs/water-vapour.md")
