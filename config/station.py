@@ -29,7 +29,7 @@ class IdentitySettings(Section):
 class SiteSettings(Section):
     latitude_deg: Latitude
     longitude_deg: Longitude
-    altitude_m: Altitude = 0.0
+    altitude_m: Altitude  # no default: a mountain taken for sea level gives wrong columns that look right
 
 
 class OffsetMethodSettings(Section):
@@ -168,7 +168,7 @@ class StationSettings(Section):
         one_direction = len({(x.elevation_deg, x.azimuth_deg) for x in self.sequence.views}) == 1
         needs = {
             "spectrometers: at least one [[spectrometers]] table, or [replay], is required": self.spectrometers,
-            "site: a fixed station needs [site] with latitude_deg and longitude_deg": self.site
+            "site: a fixed station needs [site] with latitude_deg, longitude_deg and altitude_m": self.site
             or self.moving,
             f"gps: a {self.station.platform} needs a [gps] table": self.gps or not self.moving,
             "telescope: required, unless sequence.views holds just the one direction that the optics face": (

@@ -127,6 +127,13 @@ def _grids(dataset: Any, shape: tuple[int, int], rows: slice) -> list[Grid | Non
     return grids if len(grids) == size else grids * size
 
 
+def _cache_one_row_of_chunks(variable: Any) -> None:
+    """That is all that reading in order needs, and netCDF would keep 64 MB for each variable."""
+    if variable is not None and variable.ndim == 2 and isinstance(chunks := variable.chunking(), list):
+        row_bytes = chunks[0] * (variable.shape[1] + chunks[1]) * variable.dtype.itemsize
+        variable.set_var_chunk_cache(size=min(row_bytes, variable.get_var_chunk_cache()[0]))
+
+
 def count(path: Path) -> int:
     with _opened(path) as dataset:
         return int(_radiance(dataset).shape[0])
@@ -136,6 +143,8 @@ def read(path: Path, options: ReadOptions, first: int, stop: int | None) -> Iter
     with _opened(path) as dataset:
         radiance = _radiance(dataset)
         radiance.set_always_mask(False)
+        for variable in (radiance, _variable(dataset, OBSERVATIONS + "wavelength")):
+            _cache_one_row_of_chunks(variable)
         records, pixels = radiance.shape
         stop = records if stop is None else min(stop, records)
         step = _VALUES_PER_READ // pixels

@@ -145,7 +145,8 @@ class Track:
             zones_s = [float(x) for x in range(-14 * 3600, 14 * 3600 + 1, unit_s)]
             covered = [self._covered(times_s + x) for x in zones_s]
             if max(covered) >= max(0.8 * self._covered(times_s + centred_s), 1):
-                best = [x for x, count in zip(zones_s, covered, strict=True) if count == max(covered)]
+                # Not only the best: spectra from before or after the drive can favour a wrong hour.
+                best = [x for x, count in zip(zones_s, covered, strict=True) if 2 * count >= max(covered)]
                 return sorted(best, key=abs)[:4]
         return [round(centred_s)]
 

@@ -1,9 +1,10 @@
 """A simulated station that a test can run, disturb and inspect."""
 
 import asyncio
-import resource
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import replace
+
+import pytest
 
 from maxdoas.cli.simulated_station import simulated_station, where_it_stopped
 from maxdoas.config.mqtt import MqttSettings
@@ -93,6 +94,7 @@ def assert_each_spectrum_has_one_result(folder):
 @contextmanager
 def full_disk():
     """The system refuses every write beyond a file's first byte, as it refuses all on a full disk."""
+    resource = pytest.importorskip("resource")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1, before[1]))
     try:

@@ -107,7 +107,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
-        raise SettingsError("--scheduler needs Dask: pip install 'maxdoas[dask]'") from None
+        raise SettingsError("--scheduler needs Dask: run pip install '.[dask]' in maxdoas's source") from None
     try:
         distributed.comm.get_address_host_port(address)  # a client that fails on this cannot be closed
     except (ValueError, NotImplementedError):

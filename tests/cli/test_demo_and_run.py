@@ -1,13 +1,11 @@
 """The installed command, from outside."""
 
-import asyncio
 import csv
 import json
 import signal
 import socket
 import sqlite3
-import sys
-from contextlib import asynccontextmanager, closing
+from contextlib import closing
 
 import pytest
 
@@ -15,20 +13,7 @@ from maxdoas.daemon.archive_reader import day_files, read_results
 from maxdoas.formats.result_table import csv_cell
 from mqtt_support import subscriber, until
 from station_support import assert_each_spectrum_has_one_result
-
-
-@asynccontextmanager
-async def command(*arguments):
-    pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.PIPE}
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "maxdoas", *map(str, arguments), **pipes
-    )
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.communicate()
+from web_support import command
 
 
 def table(path):

@@ -151,7 +151,7 @@ def test_a_window_beyond_the_range_is_told_once(process, mode):
 def test_settings_supply_what_files_lack_and_options_win(process, tmp_path):
     config = tmp_path / "station.toml"
     config.write_text(
-        '[station]\nname = "mainz"\n[site]\nlatitude_deg = 49.99\nlongitude_deg = 8.23\n'
+        '[station]\nname = "mainz"\n[site]\nlatitude_deg = 49.99\nlongitude_deg = 8.23\naltitude_m = 0\n'
         "[input]\nazimuth = 90\n[weather]\ntemperature_c = 20\nhumidity_percent = 50\n"
     )
     bare = [replace(x, latitude_deg=None, longitude_deg=None, azimuth_deg=None) for x in scans(1)]

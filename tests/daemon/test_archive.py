@@ -105,7 +105,7 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path, clock):
         db.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     for attempt in (lambda: list(read_spectra(tmp_path)), lambda: Archive(tmp_path, clock, Health())):
-        with pytest.raises(InputError, match="format 99.*newer maxdoas"):
+        with pytest.raises(InputError, match=r"format 99.*newer maxdoas"):
             attempt()
     assert path.read_bytes() == before
 

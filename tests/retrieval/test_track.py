@@ -68,5 +68,9 @@ def test_the_masaya_traverse_is_six_hours_behind(shared_data):
     spectra = [read_spectrum(x, options) for x in sorted(folder.glob("spectrum_003*.txt"))]
     with pytest.raises(InputError, match=r"offset of \+21600 s \(\+6 h\).* would fit"):
         track.require_overlap([x.time for x in spectra])
+    with pytest.raises(InputError, match=r"offset of \+21600 s \(\+6 h\) or \+25200 s"):
+        track.require_overlap(
+            [x.time for x in (read_spectrum(folder / "spectrum_00000.txt", options), *spectra)]
+        )
     track.require_overlap([x.time for x in spectra], 21600)
     assert [track.locate(x, 21600).latitude_deg for x in spectra] == pytest.approx([11.97] * 5, abs=0.05)
