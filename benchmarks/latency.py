@@ -1,4 +1,4 @@
-"""From a spectrum's last frame to a subscriber in another process; and start-up with a day's and a year's archive."""
+"""From a spectrum's last frame to a subscriber; and start-up with a day's and a year's archive."""
 
 import asyncio
 import json

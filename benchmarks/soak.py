@@ -1,4 +1,4 @@
-"""Many simulated days with random faults of every kind, on a real Mosquitto. Exits 1 if anything is lost or leaks.
+"""Simulated days with random faults of every kind, on a real Mosquitto. Fails if anything is lost or leaks.
 
 python benchmarks/soak.py [--days 30] [--seed 1] [--faults-a-day 4]
 """

@@ -1,14 +1,14 @@
 """What the station's benchmarks share. They drive it with the tests' own rig and broker."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+from threadpoolctl import threadpool_limits
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from maxdoas.cli.simulated_station import simulated_station
@@ -20,6 +20,8 @@ from mqtt_support import Mosquitto
 from station_support import assert_each_spectrum_has_one_result, full_disk
 
 __all__ = ["assert_each_spectrum_has_one_result", "full_disk"]
+
+threadpool_limits(1)  # as in the command
 
 DAY_S = 86400
 DEMO = [sys.executable, "-m", "maxdoas", "demo", "--speed", "inf"]

@@ -87,7 +87,7 @@ class WebSettings(Section):
     @field_validator("tiles")
     @classmethod
     def _tile_template(cls, url: str | None) -> str | None:
-        """It goes into the page's security policy, and Leaflet fails on a placeholder that it does not know."""
+        """It goes into the page's security policy, and Leaflet fails on an unknown placeholder."""
         if url is not None and not (_TILES.fullmatch(url) and all(f"{{{x}}}" in url for x in "zxy")):
             raise ValueError(
                 "must be like https://tiles.example.org/{z}/{x}/{y}.png; {s} and {r} may stand too"
@@ -166,14 +166,14 @@ class StationSettings(Section):
         if self.replay:
             return
         one_direction = len({(x.elevation_deg, x.azimuth_deg) for x in self.sequence.views}) == 1
-        needs = {
-            "spectrometers: at least one [[spectrometers]] table, or [replay], is required": self.spectrometers,
-            "site: a fixed station needs [site] with latitude_deg, longitude_deg and altitude_m": self.site
-            or self.moving,
-            f"gps: a {self.station.platform} needs a [gps] table": self.gps or not self.moving,
-            "telescope: required, unless sequence.views holds just the one direction that the optics face": (
-                self.telescope or one_direction
-            ),
-        }
-        if missing := [f"{path}: {message}" for message, met in needs.items() if not met]:
-            raise SettingsError("\n".join(missing))
+        lacking = []
+        if not self.spectrometers:
+            lacking.append("spectrometers: at least one [[spectrometers]] table, or [replay], is required")
+        if not (self.site or self.moving):
+            lacking.append("site: a fixed station needs latitude_deg, longitude_deg and altitude_m")
+        if self.moving and not self.gps:
+            lacking.append(f"gps: a {self.station.platform} needs a [gps] table")
+        if not (self.telescope or one_direction):
+            lacking.append("telescope: required, unless sequence.views holds just one direction")
+        if lacking:
+            raise SettingsError("\n".join(f"{path}: {x}" for x in lacking))

@@ -199,7 +199,8 @@ class DayFile:
     ) -> Iterator[tuple[Any, ...]]:
         """The position, then the columns as bytes. SQLite itself does not notice damage inside a row."""
         as_bytes = ", ".join(f"CAST(coalesce({x}, '') AS BLOB)" for x in columns)
-        query = f"SELECT row, CAST(crc32 AS INTEGER), {as_bytes} FROM {source} WHERE row > ? AND {where} ORDER BY row"
+        query = f"SELECT row, CAST(crc32 AS INTEGER), {as_bytes} FROM {source}"
+        query += f" WHERE row > ? AND {where} ORDER BY row"
         for row, crc32, *parts in self.db.execute(query, (after - self.origin, *values)):
             if crc32 == _crc32(*parts):
                 yield self.origin + row, *parts

@@ -63,7 +63,7 @@ class Connection(Generic[Opened]):
 
     @contextmanager
     def use(self) -> Iterator[None]:
-        """Swallows a DeviceError and reconnects. Only a use that works ends a fault: opening proves little."""
+        """Swallows a DeviceError and reconnects. Only a use that works ends a fault, not an opening."""
         try:
             yield
         except DeviceError as error:

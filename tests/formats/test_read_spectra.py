@@ -182,9 +182,10 @@ def frm4doas(path, counts, types, records=None):
             "datetime": ("i2", ("n", "t"), [(2024, 6, 21, 12, k, 30, 0) for k in range(len(counts))]),
         }
         for name, (kind, shape, values) in variables.items():
-            dataset.createVariable(f"/RADIANCE/OBSERVATIONS/{name}", kind, shape, zlib=True)[
-                : len(values)
-            ] = values
+            path_in_file, chunks = f"/RADIANCE/OBSERVATIONS/{name}", [1] * len(shape)
+            dataset.createVariable(path_in_file, kind, shape, zlib=True, chunksizes=chunks)[: len(values)] = (
+                values
+            )
         dataset.createVariable("/INSTRUMENT_LOCATION/latitude", "f4", ("one",))[:] = 49.27
     return path
 
