@@ -42,6 +42,10 @@ def process(
         list[str] | None,
         typer.Option(metavar="NAME", help="A fit window, built in or a TOML file; repeat it for several."),
     ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A fixed reference spectrum, instead of one of the input."),
+    ] = None,
     track: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A GPS log to take positions from.")
     ] = None,
@@ -70,7 +74,7 @@ def process(
     if scheduler and (workers or as_live):
         raise SettingsError("--scheduler goes with neither --workers nor --as-live, which runs in order")
     check_folder(out, force)
-    plan = Plan(Request(inputs, config, as_live, window or (), track, clock_offset, options))
+    plan = Plan(Request(inputs, config, as_live, window or (), reference, track, clock_offset, options))
     if not (plan.series or plan.tables):
         raise InputError("the input holds no spectra")
     with (

@@ -46,6 +46,7 @@ class ProductSettings(Section):
     windows: list[WindowName] | None = (
         None  # for spectrometers that name none; None takes what the range covers
     )
+    reference: SettingsPath | None = None  # likewise; None lets the station choose
     low_elevation_deg: float = Field(default=20.0, gt=0, le=90)
     high_elevation_deg: float = Field(default=70.0, gt=0, le=90)
     colour_pair_nm: tuple[int, int] | None = None
@@ -111,7 +112,6 @@ class InputSettings(Section):
 
 class ReplaySettings(Section):
     files: list[SettingsPath] = Field(min_length=1)
-    reference: SettingsPath | None = None
     interval_s: float = Field(default=0.0, ge=0, le=3600)
 
 

@@ -60,13 +60,13 @@ def read_options(settings: StationSettings) -> ReadOptions:
 
 def pipeline_settings(settings: StationSettings, options: ReadOptions) -> PipelineSettings:
     products = settings.products
-    with settings_errors("products.windows"):
-        default = _channel(products.windows, settings.replay.reference if settings.replay else None, options)
+    with settings_errors("products"):
+        default = _channel(products.windows, products.reference, options)
     channels = {}
     for index, x in enumerate(settings.spectrometers, start=1):
         with settings_errors(f"spectrometers[{index}]"):
             windows = products.windows if x.windows is None else x.windows
-            channels[x.name] = _channel(windows, x.reference, options, x.name)
+            channels[x.name] = _channel(windows, x.reference or products.reference, options, x.name)
     gases = {gas for x in channels.values() or [default] for window in x.windows for gas in window.targets}
     offset = products.offset_method or (
         OffsetMethodSettings() if settings.station.platform == "car" else None

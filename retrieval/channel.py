@@ -126,11 +126,8 @@ class Channel:
         if drift := old.drift(newer):
             self.drift = dict(zip(("fwhm_nm", "fwhm_drift_nm", "wavelength_drift_nm"), drift[0], strict=True))
         usable = newer.windows and (len(newer.windows) >= len(old.windows) or not newer.problems)
-        if (
-            usable
-            and not self.settings.reference
-            and (self._is_better(newer.spectrum) or old.outdated_by(newer))
-        ):
+        wanted = usable and not self.settings.reference
+        if wanted and (self._is_better(newer.spectrum) or old.outdated_by(newer)):
             self._adopt(old.succeeded_by(newer))
         if math.isfinite(rms := self._rms(newer.spectrum)):
             self._usual_rms = rms

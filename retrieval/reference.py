@@ -24,8 +24,9 @@ NOT_THE_SKY = frozenset({Flag.SATURATED, Flag.POINTING_DOUBTFUL, Flag.VIEW_BLOCK
 _SECOND_BEST = frozenset({Flag.LOW_SIGNAL, Flag.COOLER_UNSTABLE, Flag.NO_DARK, Flag.CLOCK_DOUBTFUL})
 
 HIGH_SUN_SZA_DEG = 65.0
-CHANGED_FWHM = 0.03  # of itself
-CHANGED_SHIFT = 0.25  # of the FWHM
+# Of the slit's width and of the wavelengths, as shares of that width.
+CHANGE, GROSS_CHANGE = (0.03, 0.25), (0.25, 1.5)
+SERVES_AT_LEAST = timedelta(hours=20)  # unless the change is gross
 
 
 class Merit(NamedTuple):
@@ -132,8 +133,12 @@ class Reference:
         """Whether the instrument has changed between the two, or the newer one serves more windows."""
         if len(newer.windows) > len(self.windows) or self._columns_of(newer) is None:
             return True
+        # The calibration of a noisy or uncooled instrument scatters by several per cent from hour to hour.
+        then, now = self.spectrum.time, newer.spectrum.time
+        young = then and now and abs(now - then) < SERVES_AT_LEAST
+        widening, shift = GROSS_CHANGE if young else CHANGE
         return any(
-            abs(widening_nm) > CHANGED_FWHM * fwhm_nm or abs(shift_nm) > CHANGED_SHIFT * fwhm_nm
+            abs(widening_nm) > widening * fwhm_nm or abs(shift_nm) > shift * fwhm_nm
             for fwhm_nm, widening_nm, shift_nm in self.drift(newer)
         )
 

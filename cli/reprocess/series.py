@@ -51,6 +51,7 @@ class Request:
     config: Path | None
     as_live: bool
     windows: Sequence[str]
+    reference: Path | None
     track: Path | None
     clock_offset_s: float
     options: ReadOptions
@@ -58,7 +59,7 @@ class Request:
     def overrides(self) -> dict[str, Any]:
         """All that shapes results and is not in the settings, as JSON."""
         given = {x.name: getattr(self.options, x.name) for x in fields(self.options) if x.compare}
-        given |= {"window": list(self.windows) or None, "track": self.track}
+        given |= {"window": list(self.windows) or None, "reference": self.reference, "track": self.track}
         given |= {"clock_offset": self.clock_offset_s or None}
         return {k: str(x.absolute()) if isinstance(x, Path) else x for k, x in given.items() if x is not None}
 
@@ -193,9 +194,12 @@ def _spectra_of(rows: ReadRows) -> Iterator[Spectrum]:
 
 def _overridden(settings: StationSettings, request: Request) -> StationSettings:
     changes: dict[str, Any] = {}
-    if request.windows:
-        changes["products"] = settings.products.model_copy(update={"windows": list(request.windows)})
-        changes["spectrometers"] = [x.model_copy(update={"windows": None}) for x in settings.spectrometers]
+    given = {"windows": list(request.windows), "reference": request.reference}
+    if for_all := {name: value for name, value in given.items() if value}:
+        changes["products"] = settings.products.model_copy(update=for_all)
+        changes["spectrometers"] = [
+            x.model_copy(update=dict.fromkeys(for_all)) for x in settings.spectrometers
+        ]
     if request.track and "platform" not in settings.station.model_fields_set:
         changes["station"] = settings.station.model_copy(update={"platform": "car"})
     return settings.model_copy(update=changes)

@@ -211,3 +211,21 @@ async def test_as_live_follows_an_archives_changes_of_settings(process, tmp_path
     assert status == 0
     assert set(stations[:-1]) == {(published[-1]["station"], published[-1]["settings_id"])}
     assert stations[-1][0] == "station"
+
+
+def test_an_uncooled_instrument_keeps_a_reference_for_a_day_or_takes_the_users(
+    maxdoas, shared_data, tmp_path
+):
+    folder = shared_data / "real" / "sea-sky"
+
+    def spectra(*options):
+        assert (
+            maxdoas("process", folder, "--out", tmp_path, "--force", "--window", "h2o-red", *options)[0] == 0
+        )
+        return table(tmp_path, "spectra")
+
+    assert len({x["calibration_id"] for x in spectra()}) <= 3, "the spectra span three days"
+    own = [
+        x["file"] for x in spectra("--reference", folder / "reference.txt") if "is_reference" in x["flags"]
+    ]
+    assert own == [str(folder / "reference.txt")]
