@@ -17,6 +17,7 @@ from maxdoas.config.examples import Example
 from maxdoas.config.mqtt import MqttSettings
 from maxdoas.config.section import from_options
 from maxdoas.config.station import WebSettings
+from maxdoas.daemon.archive_reader import read_settings
 from maxdoas.retrieval.errors import SettingsError
 from maxdoas.retrieval.flags import Flag
 from maxdoas.retrieval.results import MOLECULES_CM2_PER_MM, Record, Row
@@ -40,6 +41,12 @@ def demo(
     """Run a simulated station, from sky to MQTT."""
     if not speed > 0:
         raise SettingsError("--speed must be above 0")
+    stored = read_settings(data) if data and data.is_dir() else None
+    if stored and (stored["station"]["name"], {x["driver"] for x in stored["spectrometers"]}) != (
+        scene,
+        {"simulated"},
+    ):
+        raise SettingsError(f"--data {data} holds the archive of another station or scene")
     broker = from_options(MqttSettings, url=mqtt) if mqtt else None
     log_to_stderr("warning")
     run_loop(_demo(scene, speed, scans, data, broker, port))

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -15,9 +16,23 @@ COMMANDS = (
 )  # fmt: skip
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(importlib.import_module("importlib.metadata").version("maxdoas"))  # slow to import
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """MAX-DOAS station software: measure, fit, publish and reprocess."""
+
+
 def build_app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback(help="MAX-DOAS station software: measure, fit, publish and reprocess.")(lambda: None)
+    app.callback()(_options)
     # Importing only the command that was asked for keeps start-up short and a station's memory small.
     for name in [x for x in COMMANDS if [x] == arguments[:1]] or COMMANDS:
         app.command(name)(getattr(importlib.import_module(f"maxdoas.cli.{name}"), name))

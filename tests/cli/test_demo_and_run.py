@@ -6,13 +6,15 @@ import signal
 import socket
 import sqlite3
 from contextlib import closing
+from importlib.metadata import version
 
 import pytest
 
+from maxdoas.cli.main import COMMANDS
 from maxdoas.daemon.archive_reader import day_files, read_results
 from maxdoas.formats.result_table import csv_cell
 from mqtt_support import subscriber, until
-from station_support import assert_each_spectrum_has_one_result
+from station_support import Rig, assert_each_spectrum_has_one_result
 from web_support import command
 
 
@@ -68,8 +70,8 @@ async def test_a_replay_of_real_spectra_publishes_their_columns(
     folder, settings = shared_data / "real" / "sea-sky", tmp_path / "replay.toml"
     settings.write_text(
         f"[replay]\nfiles = [{json.dumps(str(folder / 'station-*.txt'))}]\n"
-        f"reference = {json.dumps(str(folder / 'reference.txt'))}\n"
-        f'[products]\nwindows = ["h2o-red"]\n[mqtt]\nurl = "{mosquitto.url}"\n[web]\nport = 0\n'
+        f"[products]\nreference = {json.dumps(str(folder / 'reference.txt'))}\n"
+        f'windows = ["h2o-red"]\n[mqtt]\nurl = "{mosquitto.url}"\n[web]\nport = 0\n'
     )
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
@@ -85,3 +87,14 @@ async def test_a_replay_of_real_spectra_publishes_their_columns(
     for row in expected:
         column, error = float(row["h2o_dscd"]), float(row["h2o_dscd_error"])
         assert published[row["file"]] == pytest.approx(column, abs=error + 0.05 * abs(column))
+
+
+async def test_the_demo_writes_into_no_other_stations_archive(tmp_path, maxdoas):
+    Rig(tmp_path).station.archive.close()
+    status, _, error = maxdoas("demo", "--scene", "ship", "--data", tmp_path)
+    assert (status, "another station or scene" in error) == (2, True)
+
+
+def test_help_names_every_command_and_version_the_version(maxdoas):
+    assert all(f" {name} " in maxdoas("--help")[1] for name in COMMANDS)
+    assert maxdoas("--version")[:2] == (0, version("maxdoas") + "\n")
