@@ -52,7 +52,7 @@ def main():
         first_scan_s = time.perf_counter() - started
         for _ in range(options.kills):
             with subprocess.Popen(demo, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as station:
-                time.sleep(chance.uniform(0.2, 1.5) * first_scan_s)
+                time.sleep(chance.uniform(0.2, 2) * first_scan_s)
                 names = day_files(data)[-2:]
                 seen = rows(data, names)
                 assert station.poll() is None, "it did not start"

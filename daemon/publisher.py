@@ -21,7 +21,6 @@ from maxdoas.retrieval.results import Record
 PAGE = 20  # results in flight, and so the most that a status has to wait behind
 STATUS_EVERY_S = 10.0
 STATUS_AT_MOST_EVERY_S = 0.25
-SAVE_CURSOR_EVERY_S = 30.0  # after a crash this much is sent twice, which spares the SD card
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 30.0
 GOODBYE_S = 2.0
@@ -123,8 +122,6 @@ class Publisher:
                 await nudged(changed, STATUS_EVERY_S)
 
     async def _send_results(self, client: aiomqtt.Client) -> NoReturn:
-        now = asyncio.get_running_loop().time
-        saved_s = now()
         with self._changed.listen() as changed:
             while True:
                 page = await self._next_page()
@@ -143,12 +140,12 @@ class Publisher:
                     self.position = position
                     self.backlog -= 1
                 self._progress.send()
-                if now() - saved_s > SAVE_CURSOR_EVERY_S:
-                    saved_s = now()
+                # Once a scan spares the SD card; after a crash, the spectra since then are sent twice.
+                if any(record.topic == "scan" for _, record in page):
                     await asyncio.to_thread(self._save_position)
                 if not page:
                     self.backlog = 0  # the count is too high if results were damaged or moved away
-                    await nudged(changed, SAVE_CURSOR_EVERY_S)
+                    await nudged(changed, STATUS_EVERY_S)
 
     async def _next_page(self) -> list[tuple[int, Record]]:
         return await asyncio.to_thread(self._archive.results_after, self.position, PAGE)
