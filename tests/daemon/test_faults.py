@@ -281,3 +281,23 @@ def test_a_log_that_cannot_be_written_is_no_error(monkeypatch):
     log_to_stderr()
     structlog.get_logger().error("cannot store")
     assert "cannot store" in attempts[0]
+
+
+@pytest.mark.parametrize(("fault", "source"), [(Fault.UNPLUG, "gps"), (Fault.STALL, "position")])
+async def test_a_lost_or_frozen_gps_leaves_positions_empty(tmp_path, logs, fault, source):
+    rig = Rig(tmp_path, scene="car")
+    async with rig.running():
+        await rig.until(lambda: rig.station.state == "measuring")
+        rig.bench.set_fault("gps", fault)
+        await rig.scans(1)
+        row = rig.rows("spectrum")[-1]
+        assert (row["latitude"], "no_fix" in row["flags"], rig.station.status().gps.fix) == (
+            None,
+            True,
+            False,
+        )
+        assert row["no2_dscd"] is not None
+        rig.bench.set_fault("gps", fault, False)
+        await rig.until(lambda: not rig.faults())
+        assert rig.station.status().gps.fix
+    assert fault_log(logs, source) == ONCE
