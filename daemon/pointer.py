@@ -26,7 +26,7 @@ class Pointer:
         self._clock = clock
         self._health = health
         self._homed_s = clock.monotonic()
-        self._losing_steps = False
+        self._losing_steps = self._homing = False
 
     @property
     def doubtful(self) -> bool:
@@ -49,6 +49,8 @@ class Pointer:
     async def park(self) -> bool:
         if self.settings is None or self.elevation_deg == self.settings.park_deg:
             return True
+        if self._homing:  # a stop cut it short
+            await self.home()
         return await self.point(self.settings.park_deg)
 
     async def home_if_due(self) -> None:
@@ -58,7 +60,7 @@ class Pointer:
     async def home(self) -> bool:
         if not (self._telescope and self.connection and self.connection.ready):
             return False
-        self.elevation_deg = None
+        self.elevation_deg, self._homing = None, True
         with self.connection.use():
             error_deg = await self._telescope.home()
             minutes = (self._clock.monotonic() - self._homed_s) / 60
@@ -68,4 +70,5 @@ class Pointer:
             else:
                 message = f"the motor lost steps worth {error_deg:.1f}° within the last {minutes:.0f} minutes"
                 self._health.fail("pointing", message, "lower its speed, and check for ice or dirt")
+        self._homing = False
         return self.connection.ready

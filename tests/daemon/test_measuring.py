@@ -223,3 +223,14 @@ async def test_a_paused_telescope_parks_before_the_sun_reaches_it(tmp_path):
         assert rig.bench.elevation.angle_deg > 0
         await rig.clock.sleep(2400)
         assert rig.bench.elevation.angle_deg < -89
+
+
+async def test_a_stop_while_homing_still_parks(tmp_path):
+    rig = Rig(tmp_path)
+    async with rig.running():
+        await rig.scans(1)
+        rig.station.commands.waiting.append(Command(id="home", command="home"))
+        await rig.until(lambda: not rig.station.commands.waiting)
+        assert not rig.bench.elevation.arrived
+    assert rig.faults() == {}
+    assert rig.bench.elevation.angle_deg == pytest.approx(-90, abs=0.6)
