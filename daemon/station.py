@@ -19,6 +19,7 @@ from maxdoas.daemon.home_assistant import discovery_messages
 from maxdoas.daemon.instrument import Instrument, from_north
 from maxdoas.daemon.listener import Listener
 from maxdoas.daemon.loading import pipeline_settings, read_options, settings_errors, settings_json
+from maxdoas.daemon.memory import share_one_heap
 from maxdoas.daemon.nudge import Nudge
 from maxdoas.daemon.publisher import Publisher
 from maxdoas.daemon.recorder import Recorder
@@ -46,6 +47,7 @@ class Station:
     """Building one checks every setting and takes the data folder; no device is touched before `run`."""
 
     def __init__(self, settings: StationSettings, devices: Devices, clock: Clock) -> None:
+        share_one_heap()
         self.settings = settings
         self.clock = clock
         self.health = Health()
