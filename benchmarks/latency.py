@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import time
 from datetime import date, timedelta
@@ -85,15 +84,15 @@ if __name__ == "__main__":
         ]
         as_year(folder / "day", folder / "year")
         shutil.copytree(folder / "day", folder / "one")
-        starts = [[start_to_first_scan_s(folder / x, broker) for x in ("one", "year")] for _ in range(7)]
-        day_s, year_s = (round(statistics.median(x), 2) for x in zip(*starts, strict=True))
+        starts = [[start_to_first_scan_s(folder / x, broker) for x in ("one", "year")] for _ in range(15)]
+        day_s, year_s = np.percentile(starts, [0, 50, 100], axis=0).round(2).T.tolist()
         median_ms, p95_ms = np.percentile(delays_ms, [50, 95]).round(1)
         report(
             {
                 "spectra": len(delays_ms),
                 "median_ms": median_ms,
                 "p95_ms": p95_ms,
-                "start_day_s": day_s,
-                "start_year_s": year_s,
+                "start_day_min_median_max_s": day_s,
+                "start_year_min_median_max_s": year_s,
             }
         )
