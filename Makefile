@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := analysis archive cli config daemon drivers formats loading retrieval simulators
+FOLDERS := analysis archive cli config daemon drivers formats kernel loading retrieval simulators
 
 .PHONY: demo test lint typing
 

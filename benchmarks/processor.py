@@ -13,7 +13,6 @@ _WITHOUT_AVX512 = {
     "NPY_DISABLE_CPU_FEATURES": " ".join(x for x in __cpu_dispatch__ if re.match("AVX512|X86_V4", x)),
     "OPENBLAS_CORETYPE": "Haswell",
     "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX512F,-AVX512VL,-AVX512BW,-AVX512DQ,-AVX512CD",
-    "SIMDJSON_FORCE_IMPLEMENTATION": "haswell",
 }
 
 

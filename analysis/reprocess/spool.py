@@ -22,7 +22,7 @@ from maxdoas.retrieval.model.deferred import Deferred
 from maxdoas.retrieval.model.spectrum import Spectrum
 
 FOLDER = ".unfinished"
-_WORKING_PARTS = ("retrieval", "analysis", "loading", "config")
+_WORKING_PARTS = ("retrieval", "analysis", "loading", "config", "kernel")
 _PLAIN_FIELDS = attrgetter(
     *(x.name for x in fields(Spectrum) if x.name not in ("wavelengths_nm", "counts", "time", "kind", "flags"))
 )

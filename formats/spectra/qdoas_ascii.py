@@ -7,19 +7,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from maxdoas.formats.errors import FormatError, at_line
 from maxdoas.formats.limits import MAX_RECORDS, MAX_SPECTRUM_CHARACTERS
 from maxdoas.formats.options import DateOrder, ReadOptions
 from maxdoas.formats.spectra.kinds import kind_of_type, not_sky
-from maxdoas.formats.spectra.record import Facts, build, check_pixels, grid_of
+from maxdoas.formats.spectra.record import Facts, Grid, build, check_pixels, grid_of
 from maxdoas.formats.text import cells
 from maxdoas.formats.text.decoding import read_blocks
-from maxdoas.formats.text.fast_numbers import parse_second_column
+from maxdoas.formats.text.fast_numbers import count_lines, parse_columns
 from maxdoas.formats.text.numbers import Block, is_blank, is_data, parse_block
 from maxdoas.formats.text.times import Stamp, parse_clock, parse_stamp, settle_order
-from maxdoas.retrieval.model.spectrum import Spectrum
+from maxdoas.retrieval.model.spectrum import FloatArray, Spectrum
 
 # By prefix, as QDOAS matches them.
 _KEYS = {
@@ -88,7 +86,7 @@ def _records(blocks: Iterable[str]) -> Iterator[_Record]:
                     raise FormatError(
                         f"a record has more than {MAX_SPECTRUM_CHARACTERS:,} characters", first_line
                     )
-                line, at = line + _count_lines(pieces[-1]), stop
+                line, at = line + count_lines(pieces[-1]), stop
                 if equals >= 0:
                     yield _Record(keys, Block("".join(pieces), first_line))
                     keys, pieces = {}, []
@@ -105,11 +103,6 @@ def _records(blocks: Iterable[str]) -> Iterator[_Record]:
         yield _Record(keys, Block("".join(pieces), first_line))
     elif keys.keys() - {"pixels", "records"}:
         raise FormatError("the last record ends before its first pixel", line - 1)
-
-
-def _count_lines(text: str) -> int:
-    """Five times faster than str.count."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
 
 
 def _number(record: _Record, name: str) -> float | None:
@@ -164,17 +157,50 @@ def count(path: Path) -> int:
     return sum(1 for _ in _records(read_blocks(path)))
 
 
+class _Pixels:
+    """Reads the numbers of one record after another. Most have the columns and wavelengths of the last."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        self.count: float | None = None
+        self._plain_shape: tuple[int, ...] = ()
+        self._grid: Grid | None = None
+        self._first_column = b""
+
+    def read(self, block: Block, number: int) -> tuple[FloatArray, Grid | None]:
+        columns = parse_columns(block.text, *self._plain_shape) if self._plain_shape else None
+        if columns is None:
+            columns = self._with_care(block, number)
+        if len(columns) == 1:
+            return columns[0], None
+        if (first_column := columns[0].tobytes()) != self._first_column:
+            self._grid, self._first_column = grid_of(columns[0], block), first_column
+        return columns[1].copy(), self._grid
+
+    def _with_care(self, block: Block, number: int) -> FloatArray:
+        columns = parse_block(block, self._path, self._options, single=True).T
+        found = columns.shape[1]
+        if self.count is not None and found != self.count:
+            cause = f"record {number + 1} has {found} pixels instead of {self.count:.0f}"
+            raise FormatError(cause, block.line_of(-1))
+        check_pixels(found, block.first_line)
+        self.count = found
+        plain = parse_columns(block.text, *columns.shape)
+        self._plain_shape = () if plain is None or self._options.decimal == "comma" else columns.shape
+        return columns
+
+
 def read(
     blocks: Iterable[str], path: Path, options: ReadOptions, first: int, stop: int | None
 ) -> Iterator[Spectrum]:
-    pixels = records = grid = first_column = None
+    pixels, records = _Pixels(path, options), None
     order: DateOrder = "dmy"
     number = -1
     for number, record in enumerate(_records(blocks)):
         if number == 0:
-            pixels, records = _number(record, "pixels"), _number(record, "records")
-            if pixels is not None:
-                check_pixels(int(pixels), record.keys["pixels"][0])
+            pixels.count, records = _number(record, "pixels"), _number(record, "records")
+            if pixels.count is not None:
+                check_pixels(int(pixels.count), record.keys["pixels"][0])
             if records is not None and records > MAX_RECORDS:
                 raise FormatError(f"states more than {MAX_RECORDS:,} records", record.keys["records"][0])
             # The format puts the day first, so only a date that cannot be read that way changes it.
@@ -187,17 +213,6 @@ def read(
         if "type" in record.keys and (what := not_sky(record.keys["type"][1])):
             options.warn(f"type {what}", f"{path}: leaving out {what} records.")
             continue
-        if first_column is None or (counts := parse_second_column(record.pixels.text, first_column)) is None:
-            columns = parse_block(record.pixels, path, options, single=True).T
-            found = columns.shape[1]
-            if pixels is not None and found != pixels:
-                cause = f"record {number + 1} has {found} pixels instead of {pixels:.0f}"
-                raise FormatError(cause, record.pixels.line_of(-1))
-            check_pixels(found, record.pixels.first_line)
-            pixels = found
-            grid = grid_of(columns[0], record.pixels) if len(columns) > 1 else None
-            counts = columns[1 if grid else 0]
-            first_column = columns[0].copy() if len(columns) == 2 and options.decimal != "comma" else None
-        yield build(counts, grid, _facts(record, order), path, options)
+        yield build(*pixels.read(record.pixels, number), _facts(record, order), path, options)
     if number + 1 < (records or 1):
         raise FormatError(f"ends after {number + 1} of its {records or 1:.0f} records")

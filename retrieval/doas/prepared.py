@@ -18,8 +18,7 @@ from maxdoas.retrieval.doas.fits import Curves, Fits
 from maxdoas.retrieval.doas.refit import bridged_logs
 from maxdoas.retrieval.doas.saturation import Saturation, saturation_curve
 from maxdoas.retrieval.doas.screening import attempt, count_fault
-from maxdoas.retrieval.doas.solver import NOISE_KEPT, RMS, SHIFT, STRETCH, Solution
-from maxdoas.retrieval.doas.spline import evaluate
+from maxdoas.retrieval.doas.solver import NOISE_KEPT, RMS, SHIFT, STRETCH, Solution, aligned
 from maxdoas.retrieval.doas.terms import fitted_terms
 from maxdoas.retrieval.doas.window import CrossSectionTable, Window
 from maxdoas.retrieval.model.errors import InputError
@@ -149,8 +148,8 @@ class PreparedWindow:
         counts, design = _counts(zenith), self._design
         (numbers,) = self._one(counts, "the new reference").numbers
         with np.errstate(all="ignore"):
-            knots = design.spline.through(bridged_logs(design, counts[None]))
-        aligned_log = evaluate(knots, design.positions(numbers[SHIFT], numbers[STRETCH])[None])[0]
+            (logs,) = bridged_logs(design, counts[None])
+        aligned_log = aligned(design, logs, numbers[SHIFT], numbers[STRETCH])
         variance = numbers[NOISE_KEPT] * _variance(counts[None], design)[0]
         return replace(
             self,

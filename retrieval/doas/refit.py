@@ -17,9 +17,9 @@ _MOST_REMOVED = 0.1  # of the window's pixels
 
 def bridged_logs(design: Design, counts: FloatArray) -> FloatArray:
     """What `solve` needs, with bad pixels beside the window or in its gaps interpolated."""
-    logs: FloatArray = np.log(counts[:, design.spline.needed])
+    logs: FloatArray = np.log(counts[:, design.needed])
     good = np.isfinite(logs)
-    window_good = good[:, design.pixels - design.spline.needed.start].all(axis=1)
+    window_good = good[:, design.pixels - design.needed.start].all(axis=1)
     for row in np.flatnonzero(window_good & ~good.all(axis=1)):
         known = np.flatnonzero(good[row])
         logs[row] = np.interp(np.arange(logs.shape[1]), known, logs[row, known])
@@ -53,7 +53,6 @@ def remove_spikes(
         for row in set(np.flatnonzero(spikes.any(axis=1)).tolist()) - changed:
             left_out[row] |= spikes[row]
             positions = design.positions(*solution.numbers[row, [SHIFT, STRETCH]])[spikes[row]]
-            positions += design.spline.first - design.spline.needed.start
             found = source_pixels(positions, solution.residual[row, spikes[row]], logs.shape[1])
             bad[row] = tuple(sorted({*bad.get(row, ()), *found}))
             changed.add(row)
@@ -62,7 +61,7 @@ def remove_spikes(
         for row in changed:
             if max(len(bad[row]), left_out[row].sum()) <= _MOST_REMOVED * design.pixels.size:
                 groups.setdefault((bad[row], left_out[row].tobytes()), []).append(row)
-                removed[row] = tuple(design.spline.needed.start + x for x in bad[row])
+                removed[row] = tuple(design.needed.start + x for x in bad[row])
         if not groups:
             break
         for rows in groups.values():
@@ -78,7 +77,7 @@ def remove_spikes(
 
 def _gross_pixels(design: Design, logs: FloatArray) -> dict[int, tuple[int, ...]]:
     """Those that the residual may not show, as an offset can take up one dead pixel whole."""
-    window = design.pixels - design.spline.needed.start
+    window = design.pixels - design.needed.start
     found = {}
     for row in np.flatnonzero(np.abs(np.diff(logs)).max(axis=1) > GROSS_STEP).tolist():
         if gross := window[np.abs(narrow_part(logs[row])[window]) > GROSS_STEP].tolist():

@@ -1,6 +1,6 @@
 """From counts to a fit that can be trusted, or to the reason why there is none."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from maxdoas.retrieval.doas.solver import (
     SHIFT,
     STRETCH,
     Solution,
-    each,
     solve,
     within_reach,
 )
@@ -45,12 +44,12 @@ def attempt(
     """The fits, and a remark on each row that is flagged. Needs NumPy's floating-point warnings off."""
     starts = None
     if start is not None and within_reach(design, *start):
-        first = (1.0, design.window.shift * float(start[0]), design.window.stretch * float(start[1]))
+        first = (design.window.shift * float(start[0]), design.window.stretch * float(start[1]))
         starts = np.array([first] * len(counts))
     # A bad count makes its own row NaN, so most spectra need no check but the one below.
-    logs = np.log(counts[:, design.spline.needed])
+    logs = np.log(counts[:, design.needed])
     solution = solve(design, logs, starts)
-    rms, _, _, _, lines_lost, converged = each(solution.numbers[:, RMS:])
+    rms, _, _, _, lines_lost, converged = _each(solution.numbers[:, RMS:])
     plain = (
         (rms > _NO_NOISE)
         & (rms < _largest_rms(design))
@@ -58,7 +57,7 @@ def attempt(
         & (converged > 0)
     )
     if design.window.spike_tolerance:
-        (peak,) = each(np.maximum.reduce(np.abs(solution.residual), axis=1, keepdims=True))
+        (peak,) = _each(np.maximum.reduce(np.abs(solution.residual), axis=1, keepdims=True))
         limit = design.window.spike_tolerance * rms
         if np.count_nonzero(peak > limit):  # often just the shape of a saturated band
             plain &= ~find_spikes(solution.residual, np.atleast_1d(limit)).any(axis=1)
@@ -71,6 +70,11 @@ def attempt(
     remarks = _look_closer(design, counts[rows], doubtful)
     solution.put(rows, doubtful)
     return solution, [x._replace(row=int(rows[x.row])) for x in remarks]
+
+
+def _each(rows: FloatArray) -> Any:
+    """The columns. For a single row they are plain floats, which spares its fit most calls to NumPy."""
+    return rows.tolist()[0] if len(rows) == 1 else rows.T
 
 
 def count_fault(counts: FloatArray) -> Flag | None:

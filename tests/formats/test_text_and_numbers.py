@@ -10,7 +10,6 @@ from formats_support import encodings, saved
 from maxdoas.formats.errors import FormatError
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.text import decoding as text
-from maxdoas.formats.text import fast_numbers
 from maxdoas.formats.text.numbers import Block, parse_block
 from maxdoas.formats.text.times import parse_stamp, settle_order, settle_zone
 from maxdoas.retrieval.model.errors import InputError, SettingsError
@@ -42,13 +41,9 @@ def numbers(lines, **options):
 @given(
     st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=8),
     st.sampled_from(["{!r} {!r}", "{!r}\t{!r}\t", "  {:25.17e}  {:25.17e} ", "{!r},{!r}", "{:+.17E};{!r}"]),
-    st.booleans(),
 )
-def test_numbers_come_back_to_the_last_bit_with_and_without_simdjson(rows, layout, without):
-    with pytest.MonkeyPatch.context() as patch:
-        if without:
-            patch.setattr(fast_numbers, "simdjson", None)
-        assert numbers("".join(layout.format(*x) + "\n" for x in rows)) == [list(x) for x in rows]
+def test_numbers_come_back_to_the_last_bit(rows, layout):
+    assert numbers("".join(layout.format(*x) + "\n" for x in rows)) == [list(x) for x in rows]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.interpolate import CubicSpline
 
 from fit_support import BLUE_NM, RED_NM, blue, blue_sky, noisy, red, red_sky, sky, spectrum
 from maxdoas.loading.windows import load_window
@@ -13,7 +12,6 @@ from maxdoas.retrieval.doas import solver
 from maxdoas.retrieval.doas.cross_sections import FineSpectra
 from maxdoas.retrieval.doas.prepared import prepare_window
 from maxdoas.retrieval.doas.slit import Slit
-from maxdoas.retrieval.doas.spline import Spline, evaluate
 from maxdoas.retrieval.doas.terms import fitted_terms
 from maxdoas.retrieval.doas.window import Absorber
 from maxdoas.retrieval.model.errors import InputError, SettingsError
@@ -31,15 +29,6 @@ def blue_with(**changes):
 
 def no2(fits):
     return fits.columns["no2"][0] / 1e17
-
-
-def test_the_spline_is_the_usual_one():
-    positions = np.linspace(100, 900, 777)
-    spline = Spline(90, 910, WET.size)
-    value, slope = evaluate(spline.through(np.log(WET)[None, spline.needed]), positions[None] - 90)
-    usual = CubicSpline(np.arange(WET.size), np.log(WET))
-    assert value[0] == pytest.approx(usual(positions), abs=1e-6)
-    assert slope[0] == pytest.approx(usual(positions, 1), abs=1e-6)
 
 
 @given(st.floats(-30, 30))

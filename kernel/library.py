@@ -1,0 +1,50 @@
+"""The compiled functions, and the way to hand them arrays."""
+
+import ctypes
+from ctypes import c_char_p, c_double, c_int, c_ssize_t, c_void_p
+from importlib import import_module
+
+import numpy as np
+
+from maxdoas.kernel.files import FOLDER, library_path
+
+_SIGNATURES = {
+    "solve": (c_int, c_void_p, c_ssize_t, c_void_p, c_void_p, c_ssize_t, c_void_p, c_void_p),
+    "align": (c_int, c_void_p, c_void_p, c_double, c_double, c_void_p),
+    "count_lines": (c_ssize_t, c_char_p, c_ssize_t),
+    "read_columns": (c_int, c_char_p, c_ssize_t, c_ssize_t, c_ssize_t, c_void_p),
+}
+_DOUBLE = np.dtype(np.float64)
+
+
+def _load() -> ctypes.CDLL:
+    if not library_path(FOLDER, avx2=False).exists():  # the source of an editable installation has changed
+        from maxdoas.kernel.compiling import CompilerError, compile_into
+
+        try:
+            compile_into(FOLDER)
+        except (CompilerError, OSError) as error:
+            raise ImportError(f"maxdoas has changed, so install it again with pip ({error})") from None
+    quick = library_path(FOLDER, avx2=True)
+    loaded = ctypes.CDLL(str(quick if quick.exists() and _has_avx2() else library_path(FOLDER, avx2=False)))
+    for name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(loaded, name)
+        function.restype, function.argtypes = result, arguments
+    return loaded
+
+
+def _has_avx2() -> bool:
+    """NumPy has asked both the processor and the operating system."""
+    module = import_module(f"numpy.{'core' if np.__version__ < '2' else '_core'}._multiarray_umath")
+    features = getattr(module, "__cpu_features__", {})
+    return bool(features.get("AVX2") and features.get("FMA3"))
+
+
+def address(array: np.ndarray, *shape: int) -> int:
+    """Of an array that must have this shape, since C would read past any other. The caller keeps it alive."""
+    if array.shape != shape or array.dtype != _DOUBLE or not array.flags.carray:
+        raise ValueError(f"the kernel needs contiguous, writable doubles of shape {shape}")
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # `.ctypes` is slower
+
+
+LIBRARY = _load()

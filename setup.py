@@ -1,0 +1,29 @@
+"""Compiles kernel/ during the installation. All else is in pyproject.toml."""
+
+import sys
+from pathlib import Path
+
+from setuptools import Distribution, setup
+from setuptools.command.build_py import build_py
+
+sys.path.insert(0, str(Path(__file__).parent))
+from kernel.compiling import compile_into, system_compiler
+from kernel.files import FOLDER
+
+
+class BuildWithKernel(build_py):
+    def run(self) -> None:
+        super().run()
+        compile_into(FOLDER if self.editable_mode else Path(self.build_lib, "maxdoas", "kernel"))
+
+
+class ForOnePlatform(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+setup(
+    cmdclass={"build_py": BuildWithKernel},
+    distclass=ForOnePlatform,
+    setup_requires=[] if system_compiler() else ["ziglang==0.15.2"],  # a C compiler that pip can fetch
+)
