@@ -14,6 +14,7 @@ from maxdoas.retrieval.doas.prepared import PreparedWindow
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.spectrum import Spectrum, changed
+from maxdoas.retrieval.pipeline.batch import batches_of
 from maxdoas.retrieval.pipeline.final import Chunk, Chunker
 from maxdoas.retrieval.pipeline.fit_batch import VOIDING, against_zenith, fit_spectra, reference_flags
 from maxdoas.retrieval.pipeline.fit_settings import ChannelSettings, FitSettings
@@ -48,7 +49,7 @@ def fit_inputs(
         if electrons_per_count:
             spectra = (changed(x, electrons_per_count=electrons_per_count) for x in spectra)
         chunker = Chunker(settings)
-        for chunk in chunker.chunks(with_scans(spectra)):
+        for chunk in chunker.chunks(batches_of(with_scans(spectra), settings)):
             problems |= chunker.channels.problems()
             if channel.reference and not chunk.references:
                 raise InputError("; ".join(problems.values()))

@@ -191,11 +191,6 @@ class DayFile:
             found.append(from_header(fields, grid, np.frombuffer(counts, "<f4").astype(float)))
         return found
 
-    def counts(self, positions: Sequence[int]) -> dict[int, bytes]:
-        """Of the spectra at these positions, as they are stored."""
-        where = f"row IN ({', '.join(str(x - self.origin) for x in positions)})"
-        return {position: counts for position, *_, counts in self._sound_rows(*_SPECTRA, 0, where, ())}
-
     def results(
         self, after: int, limit: int, where: str = "1", values: Sequence[str] = ()
     ) -> list[tuple[int, Record]]:

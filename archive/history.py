@@ -10,15 +10,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from maxdoas.archive.day_file import DayFile, folder_of, is_whole, unpacked_file
+from maxdoas.archive.day_file import ROWS_PER_FILE, DayFile, folder_of, is_whole, unpacked_file
 from maxdoas.archive.reader import day_files, during, ignore, open_day, read_results
 
 LOST_STEPS = "lost_steps"  # a kind of note
 
 
 def count_spectra(folder: Path, start: datetime | None = None, end: datetime | None = None) -> int:
+    """For a progress bar. Rows that a damaged day has lost may be among them."""
     where, values = during(start, end)
-    return sum(x for (x,) in _ask_each_day(folder, f"SELECT count(*) FROM spectra WHERE {where}", values))
+    query = f"SELECT count(*) FROM spectra WHERE {where}"
+    if not values:  # counting would read most of each file
+        query = "SELECT (SELECT max(row) FROM spectra) - (SELECT min(row) FROM spectra) + 1"
+    return sum(min(max(x or 0, 0), ROWS_PER_FILE) for (x,) in _ask_each_day(folder, query, values))
 
 
 def packed_file(path: Path) -> dict[str, str]:

@@ -8,15 +8,13 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from maxdoas.archive.day_file import DayFile, DayName, folder_of, is_day_file, list_day_files
-from maxdoas.archive.deferred_counts import deferred_spectra
 from maxdoas.archive.listing import is_near
 from maxdoas.archive.salvage import salvage
-from maxdoas.archive.soundness import Verdict, known_damage_in, verdict_on
+from maxdoas.archive.soundness import known_damage_in
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.results import Row, iso_time
 from maxdoas.retrieval.model.spectrum import Spectrum
@@ -43,15 +41,10 @@ def read_spectra(
     start: datetime | None = None,
     end: datetime | None = None,
     on_error: OnError | None = None,
-    *,
-    defer: bool = False,
 ) -> Iterator[Spectrum]:
-    """Raw spectra in the order they were stored, from `start` up to but not including `end`.
-
-    With `defer`, their counts stay in the files until they are asked for.
-    """
+    """Raw spectra in the order they were stored, from `start` up to but not including `end`."""
     for name in day_files(folder):
-        yield from read_day_spectra(folder, name, start, end, on_error, defer=defer)
+        yield from read_day_spectra(folder, name, start, end, on_error)
 
 
 def read_day_spectra(
@@ -60,11 +53,9 @@ def read_day_spectra(
     start: datetime | None = None,
     end: datetime | None = None,
     on_error: OnError | None = None,
-    *,
-    defer: bool = False,
 ) -> Iterator[Spectrum]:
     if is_near(name.day, start, end) or _may_hold(folder, name, "spectra", *during(start, end)):
-        yield from _spectra_where(folder, name, *during(start, end), on_error, defer=defer)
+        yield from _spectra_where(folder, name, *during(start, end), on_error)
 
 
 def read_earlier_darks(
@@ -86,18 +77,9 @@ def read_earlier_darks(
 
 
 def _spectra_where(
-    folder: Path,
-    name: DayName,
-    where: str,
-    values: list[str],
-    on_error: OnError | None,
-    *,
-    defer: bool = False,
+    folder: Path, name: DayName, where: str, values: list[str], on_error: OnError | None
 ) -> Iterator[Spectrum]:
     with _reporting(folder, name, on_error), closing(open_day(folder, name, on_error)) as file:
-        if defer and not file.salvaged:
-            yield from deferred_spectra(folder, file, where, values)
-            return
         position = 0
         while page := file.spectra(position, _PAGE, where, values):
             position = page[-1].number
@@ -132,12 +114,6 @@ def read_settings(folder: Path) -> dict[str, Any] | None:
             if row := file.db.execute(query).fetchone():
                 return dict(json.loads(row[0]))
     return None
-
-
-def checks(folder: Path, start: datetime | None, end: datetime | None) -> list[Callable[[], Verdict | None]]:
-    """Calls for other processes. Once `soundness.remember` has their answers, reading checks no day."""
-    near = (x for x in day_files(folder) if not x.damaged and is_near(x.day, start, end))
-    return [partial(verdict_on, folder.absolute(), x) for x in near]
 
 
 def ignore(_: InputError) -> None:

@@ -1,7 +1,7 @@
 """Finding damage anywhere in a day file. SQLite itself does not notice what happens inside a row."""
 
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,13 +33,12 @@ def damage_in(folder: Path, name: DayName) -> str | None:
     return None
 
 
-class Verdict(NamedTuple):
-    path: Path
+class _Verdict(NamedTuple):
     version: object
     damage: str | None
 
 
-_verdicts: dict[Path, Verdict] = {}
+_verdicts: dict[Path, _Verdict] = {}
 
 
 def known_damage_in(folder: Path, name: DayName) -> str | None:
@@ -47,23 +46,8 @@ def known_damage_in(folder: Path, name: DayName) -> str | None:
     path = name.path(folder).absolute()
     version, known = _version(path), _verdicts.get(path)
     if known is None or known.version != version:
-        known = _verdicts[path] = Verdict(path, version, damage_in(folder, name))
+        known = _verdicts[path] = _Verdict(version, damage_in(folder, name))
     return known.damage
-
-
-def verdict_on(folder: Path, name: DayName) -> Verdict | None:
-    """None for a file that is out of reach. Reading it will tell the cause."""
-    path = name.path(folder).absolute()
-    with suppress(sqlite3.Error, ValueError, OSError):
-        known_damage_in(folder, name)
-        return _verdicts[path]
-    return None
-
-
-def remember(verdict: Verdict | None) -> None:
-    """What another process has found."""
-    if verdict:
-        _verdicts[verdict.path] = verdict
 
 
 def _version(path: Path) -> object:

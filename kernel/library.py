@@ -1,18 +1,19 @@
 """The compiled functions, and the way to hand them arrays."""
 
 import ctypes
-from ctypes import c_char_p, c_double, c_int, c_ssize_t, c_void_p
 from importlib import import_module
 
 import numpy as np
 
 from maxdoas.kernel.files import FOLDER, library_path
 
-_SIGNATURES = {
-    "solve": (c_int, c_void_p, c_ssize_t, c_void_p, c_void_p, c_ssize_t, c_void_p, c_void_p),
-    "align": (c_int, c_void_p, c_void_p, c_double, c_double, c_void_p),
-    "count_lines": (c_ssize_t, c_char_p, c_ssize_t),
-    "read_columns": (c_int, c_char_p, c_ssize_t, c_ssize_t, c_ssize_t, c_void_p),
+_TYPES = {"i": ctypes.c_int, "n": ctypes.c_ssize_t, "d": ctypes.c_double, "p": ctypes.c_void_p}
+_SIGNATURES = {  # the result, and the arguments
+    "solve": ("i", "pnppnpp"),
+    "align": ("i", "ppddp"),
+    "convolve": ("i", "pnnnppnnpnp"),
+    "count_lines": ("n", "pn"),
+    "read_columns": ("i", "pnnnp"),
 }
 _DOUBLE = np.dtype(np.float64)
 
@@ -27,9 +28,9 @@ def _load() -> ctypes.CDLL:
             raise ImportError(f"maxdoas has changed, so install it again with pip ({error})") from None
     quick = library_path(FOLDER, avx2=True)
     loaded = ctypes.CDLL(str(quick if quick.exists() and _has_avx2() else library_path(FOLDER, avx2=False)))
-    for name, (result, *arguments) in _SIGNATURES.items():
+    for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(loaded, name)
-        function.restype, function.argtypes = result, arguments
+        function.restype, function.argtypes = _TYPES[result], [_TYPES[x] for x in arguments]
     return loaded
 
 
@@ -42,9 +43,12 @@ def _has_avx2() -> bool:
 
 def address(array: np.ndarray, *shape: int) -> int:
     """Of an array that must have this shape, since C would read past any other. The caller keeps it alive."""
-    if array.shape != shape or array.dtype != _DOUBLE or not array.flags.carray:
-        raise ValueError(f"the kernel needs contiguous, writable doubles of shape {shape}")
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0  # `.ctypes` is slower
+    flags = array.flags
+    if array.shape != shape or array.dtype != _DOUBLE or not (flags.c_contiguous and flags.aligned):
+        raise ValueError(f"the kernel needs contiguous doubles of shape {shape}")
+    if flags.writeable and array.size:  # then there is a quicker way
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data
 
 
 LIBRARY = _load()

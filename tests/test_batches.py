@@ -2,8 +2,6 @@
 
 import csv
 import io
-import pickle
-from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
@@ -14,21 +12,13 @@ from hypothesis import strategies as st
 
 import emulated_sky
 from formats_support import saved, utc
-from maxdoas.analysis.reprocess.spool import digest
-from maxdoas.archive.day_file import DayFile, DayName
-from maxdoas.archive.reader import read_spectra as read_archive
 from maxdoas.formats.results.csv_text import csv_cell, csv_text
 from maxdoas.formats.spectra.read import read_spectra
 from maxdoas.retrieval.doas.atlas import cross_section, fine_grid
 from maxdoas.retrieval.doas.slit import Slit, convolve, convolve_varying, measured_slit
-from maxdoas.retrieval.model.deferred import is_waiting, load
-from maxdoas.retrieval.model.errors import InputError, SurroundingsError
-from maxdoas.retrieval.model.spectrum import Kind, Weather
-from maxdoas.retrieval.model.spectrum_codec import to_header
-from maxdoas.retrieval.pipeline.correction import Corrector
-from maxdoas.retrieval.pipeline.scan_finder import with_scans
+from maxdoas.retrieval.model.errors import InputError
+from maxdoas.retrieval.model.spectrum import Weather
 from maxdoas.retrieval.sky.analyser import ScanAnalyser, SkySettings
-from process_support import NOON, RED_NM, scans
 from sky_support import RED, START, UV
 
 
@@ -60,45 +50,6 @@ def test_rounding_does_not_show_in_a_columns_error():
     nudged = ([replace(x, sza_deg=x.sza_deg + n * 1e-5) for x in views] for n in range(10))
     errors = [ScanAnalyser(SkySettings()).analyse(x).fields["h2o_vcd_error"] for x in nudged]
     assert np.ptp(errors) < 1e-3 * errors[0]
-
-
-def archive(folder, dark_level=900.0):
-    sky = [replace(x, full_scale_counts=1e9, nonlinearity=(1.0, -1e-7), dark_pixels=(0, 1)) for x in scans(2)]
-    offset = replace(sky[0], counts=0 * RED_NM + 800, kind=Kind.OFFSET, exposure_s=0.003)
-    dark = replace(offset, counts=dark_level + np.sin(RED_NM), kind=Kind.DARK, exposure_s=10.0)
-    folder.mkdir()
-    with closing(DayFile.open(folder, DayName.after(0, NOON.date()), write=True)) as file, file.db:
-        file.add_spectra(list(with_scans([offset, dark, *sky])))
-    return folder
-
-
-def corrected(folder, **how):
-    return list(Corrector().correct_record(read_archive(folder, **how)))
-
-
-def test_counts_that_another_process_fetches_are_those_of_a_plain_reading(tmp_path):
-    folder = archive(tmp_path / "data")
-    sent = pickle.loads(pickle.dumps(corrected(folder, defer=True)))
-    assert [is_waiting(x) for x in sent] == [True] * 6
-    load(sent[2:])
-    for later, plain in zip(sent, corrected(folder), strict=True):
-        assert (to_header(later), later.counts.tobytes()) == (to_header(plain), plain.counts.tobytes())
-
-
-def test_the_digest_of_unread_counts_knows_their_darks_but_not_whether_they_were_read(tmp_path):
-    waiting, read = (corrected(archive(tmp_path / x), defer=True) for x in "ab")
-    load(read)
-    other_dark = corrected(archive(tmp_path / "c", 950.0), defer=True)
-    assert digest(spectra=waiting) == digest(spectra=read) != digest(spectra=other_dark)
-
-
-@pytest.mark.parametrize("change", ["DELETE FROM spectra WHERE row = 4", "UPDATE spectra SET crc32 = 1"])
-def test_a_file_that_changes_before_its_counts_are_fetched_is_named(tmp_path, change):
-    waiting = corrected(folder := archive(tmp_path / "data"), defer=True)
-    with closing(DayFile.open(folder, DayName.after(0, NOON.date()), write=True)) as file, file.db:
-        file.db.execute(change)
-    with pytest.raises(SurroundingsError, match=r"00001\.sqlite changed while it was read"):
-        load(waiting)
 
 
 LAMP_NM = np.linspace(-2, 2, 21)

@@ -7,17 +7,16 @@ from maxdoas.analysis.reprocess.output import in_use
 from maxdoas.analysis.reprocess.products import write_products
 from maxdoas.analysis.reprocess.run import Run
 from maxdoas.analysis.reprocess.series import Series
+from maxdoas.analysis.reprocess.shares import digest_of, shared_batches
 from maxdoas.analysis.reprocess.spool import digest
 from maxdoas.analysis.reprocess.workers import Task
-from maxdoas.archive.soundness import remember
-from maxdoas.retrieval.pipeline.final import Batch, Candidates, Chunk, Chunker
+from maxdoas.retrieval.pipeline.batch import Batch, batches_of
+from maxdoas.retrieval.pipeline.final import Candidates, Chunk, Chunker
 from maxdoas.retrieval.pipeline.packed_scan import PackedScan, packed_scans
 from maxdoas.retrieval.pipeline.reference import Reference
 
 
 def process_finally(series: Series, run: Run) -> None:
-    for _, verdict in run.workers.map(((None, Task(x)) for x in series.checks), run.spool):
-        remember(verdict)
     fitting = _fitted_chunks(series, run)
     keys: list[str] = []
 
@@ -48,13 +47,18 @@ def _fitted_chunks(series: Series, run: Run) -> Iterator[tuple[str, list[PackedS
     def job(chunk: Chunk) -> tuple[str, Task]:
         run.output.note(*in_use(chunker.channels))
         references = [(x.id, x.link, x.chain) for x in chunk.references.values()]
-        zeniths = [(x.before and x.before.number, x.after and x.after.number) for x in chunk.spectra]
-        spectra = dict.fromkeys(x for around in chunk.spectra for x in around if x)
-        key = digest("fit", settings_key, references, zeniths, spectra=spectra)
+        key = digest("fit", settings_key, references, digest_of(chunk.spectra))
         return key, Task(partial(_fit, chunk), key)
 
-    chunks = chunker.chunks(run.shown(series.spectra(), series.name, series.count), calibrate)
-    return run.workers.map(map(job, chunks), run.spool)
+    return run.workers.map(map(job, chunker.chunks(_batches(series, run), calibrate)), run.spool)
+
+
+def _batches(series: Series, run: Run) -> Iterator[Batch]:
+    settings = series.setups[0].pipeline.fit
+    if series.read_stubs:
+        stubs = run.shown(series.read_stubs(run.spread), series.name, series.count)
+        return shared_batches(stubs, series.around, settings, run)
+    return batches_of(run.shown(series.spectra(), series.name, series.count), settings)
 
 
 def _fit(chunk: Chunk) -> list[PackedScan]:

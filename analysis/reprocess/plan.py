@@ -1,7 +1,7 @@
 """From the command's arguments to series."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,6 +14,7 @@ from maxdoas.analysis.reprocess.setups import Setup, own_setup, stored_setup
 from maxdoas.analysis.reprocess.surroundings import Surroundings, given_site
 from maxdoas.archive import reader as archive_reader
 from maxdoas.archive.history import count_spectra, settings_history, spans_of_lost_steps
+from maxdoas.archive.shared_reading import read_stubs
 from maxdoas.config.station import StationSettings
 from maxdoas.formats.ancillary.track import read_track
 from maxdoas.formats.results.qdoas_table import read_qdoas_table
@@ -24,10 +25,10 @@ from maxdoas.loading.settings import load_overlay, read_options, settings_errors
 from maxdoas.loading.weather import WeatherSource
 from maxdoas.loading.window_choice import table_notes
 from maxdoas.retrieval.model.errors import InputError, SettingsError
-from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.spectrum import Kind, Spectrum
 from maxdoas.retrieval.pipeline.fitted_elsewhere import SlantColumns
 from maxdoas.retrieval.pipeline.scan_finder import is_zenith
+from maxdoas.retrieval.sky.analyser import Spread
 
 _SAME_SITE_DEG = 0.05
 _ANOTHER_SITE = (
@@ -45,7 +46,7 @@ class Plan:
     """Each archive is a series, so is each QDOAS result table, and so are all the other files together."""
 
     def __init__(self, request: Request, *, shared_disk: bool = False) -> None:
-        """With a `shared_disk`, the workers check an archive's files and fetch the counts from them."""
+        """With a `shared_disk`, the workers read an archive's files themselves."""
         self._request, self._shared_disk = request, shared_disk and not request.as_live
         self._config = load_overlay(request.config, request.options) if request.config else None
         try:
@@ -112,14 +113,15 @@ class Plan:
 
     def _archive(self, path: Path) -> Series:
         request, report = self._request, self.inputs.report
-        mispointed = [] if request.as_live else spans_of_lost_steps(path)  # the station learnt it later
+        span = request.start, request.end
 
-        def read(*, defer: bool) -> Iterator[Spectrum]:
+        def read(spread: Spread | None = None) -> Iterator[Spectrum]:
             darks = archive_reader.read_earlier_darks(path, request.start, report)
-            spectra = archive_reader.read_spectra(path, request.start, request.end, report, defer=defer)
-            if not request.as_live:
-                spectra = once_each(spectra, self.inputs.options.warn)
-            return chain(darks, (_doubted(x, mispointed) for x in spectra))
+            if spread:
+                spectra = read_stubs(path, *span, report, spread)
+            else:
+                spectra = archive_reader.read_spectra(path, *span, report)
+            return chain(darks, spectra if request.as_live else once_each(spectra, self.inputs.options.warn))
 
         if last := archive_reader.read_settings(path):
             history = (request.as_live and settings_history(path)) or {0: last}
@@ -127,19 +129,16 @@ class Plan:
             setups = {first: load(x) for first, x in history.items()}
         else:
             setups = {0: self._own}
+        mispointed = [] if request.as_live else spans_of_lost_steps(path)  # the station learnt it later
+        series = self._series(path.resolve().name, count_spectra(path, *span), read, setups, mispointed)
         # A vehicle's views are compared with each other, in order, and that takes all their counts.
-        defer = self._shared_disk and not setups[max(setups)].settings.moving
-        series = self._series(
-            path.resolve().name,
-            count_spectra(path, request.start, request.end),
-            partial(read, defer=defer),
-            setups,
-        )
-        return replace(
-            series, checks=archive_reader.checks(path, request.start, request.end) if defer else ()
-        )
+        if self._shared_disk and not (self._track or setups[max(setups)].settings.moving):
+            return replace(series, read_stubs=lambda x: self._noting_tables(partial(read, x), setups))
+        return series
 
-    def _series(self, name: str, count: int, read: Read, setups: dict[int, Setup]) -> Series:
+    def _series(
+        self, name: str, count: int, read: Read, setups: dict[int, Setup], mispointed: Sequence[range] = ()
+    ) -> Series:
         request, settings, locate = self._request, setups[max(setups)].settings, None
         if self._track:
             offset_s, telescope = request.clock_offset_s, settings.telescope
@@ -147,8 +146,10 @@ class Plan:
             mounting_deg = telescope.azimuth_deg if telescope and not telescope.azimuth else None
             locate = partial(self._track.locate, clock_offset_s=offset_s, mounting_deg=mounting_deg)
         site = given_site(request, settings.site if self._config and "site" in self._config.table else None)
-        around = Surroundings(site, request.replace_site, self._weather, locate, self.inputs.options.warn)
-        return Series(name, count, partial(self._noting_tables, read, setups), setups, around.complete)
+        around = Surroundings(
+            site, request.replace_site, self._weather.at, locate, self.inputs.options.warn, mispointed
+        )
+        return Series(name, count, partial(self._noting_tables, read, setups), setups, around)
 
     def _noting_tables(self, read: Read, setups: dict[int, Setup]) -> Iterator[Spectrum]:
         """Which tables a user lacks depends on the spectrometers' ranges."""
@@ -159,12 +160,6 @@ class Plan:
                 for note in table_notes(fit.of(spectrum.channel), spectrum.wavelengths_nm):
                     self.inputs.options.warn(note, note, kind="note")
             yield spectrum
-
-
-def _doubted(spectrum: Spectrum, mispointed: list[range]) -> Spectrum:
-    if mispointed and spectrum.kind is Kind.SKY and any(spectrum.number in x for x in mispointed):
-        return replace(spectrum, flags=spectrum.flags | {Flag.POINTING_DOUBTFUL})
-    return spectrum
 
 
 def _count_records(path: Path) -> int:

@@ -3,11 +3,9 @@
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
 
 from maxdoas.analysis.reprocess.output import Rendered, render
 from maxdoas.analysis.reprocess.run import Run
-from maxdoas.analysis.reprocess.workers import Task
 from maxdoas.retrieval.pipeline.packed_scan import PackedScan
 from maxdoas.retrieval.pipeline.product_stage import ProductStage, ProductStageSettings
 
@@ -27,13 +25,9 @@ def write_products(
             count += 1
             yield scan
 
-    def spread(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        tasks = ((None, Task(partial(work, x))) for x in items)
-        return (answer for _, answer in run.workers.map(tasks, run.spool))
-
     products = ProductStage(settings)
-    products.survey(counted, spread)
-    for rendered in spread(
+    products.survey(counted, run.spread)
+    for rendered in run.spread(
         partial(_rendered, pickle.dumps(products)), _shares(run.shown(scans(), "writing", count))
     ):
         run.output.add(rendered)

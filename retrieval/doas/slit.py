@@ -3,15 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
+from maxdoas.kernel.library import LIBRARY, address
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.spectrum import FloatArray
-
-_NEIGHBOURS = np.arange(-1, 3)
-_LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True)).T
 
 
 @dataclass(frozen=True)
@@ -102,46 +99,21 @@ def convolve_varying(
     factor = max(1, int(min(x.longest_step_nm for x in slits) / step))
     half = math.ceil(max(x.reach_nm for x in slits) / step / factor)
     position = ((at_nm - grid_nm[0]) / step).clip(0, grid_nm.size - 1) / factor
-    first, end = int(position.min()) - 1, int(position.max()) + 3
-    coarse = _coarsened(values.reshape(-1, grid_nm.size), factor, first - half, end + half)
-    coarse_nm, offsets_nm = (
-        grid_nm[0] + step * factor * np.arange(first, end),
-        step * factor * np.arange(-half, half + 1),
-    )
-
-    smooth = np.zeros((len(coarse), end - first))
-    limits = [0, *coarse_nm.searchsorted(nodes_nm).tolist(), end - first]
-    for at, (slit, unit) in enumerate(zip(slits, np.eye(len(slits)), strict=True)):
-        low, high = limits[at], limits[at + 2]
-        if high > low:
-            kernel = slit.response(offsets_nm)
-            weight = np.interp(coarse_nm[low:high], nodes_nm, unit / kernel.sum())
-            for row, light in zip(smooth, coarse, strict=True):
-                row[low:high] += weight * np.convolve(light[low : high + 2 * half], kernel, "valid")
-    left = position.astype(np.intp)
-    around = smooth.take(left - first + _NEIGHBOURS[:, None], axis=1)
-    return np.asarray((around * _cubic_weights(position - left)).sum(axis=1).reshape(*values.shape[:-1], -1))
-
-
-def _coarsened(rows: FloatArray, factor: int, first: int, end: int) -> FloatArray:
-    """The points `first` to `end` of a grid `factor` times as coarse. Beyond its ends, a row stays level."""
-    low, high = (first - 2) * factor, (end + 1) * factor
-    inside = low >= 0 and high <= rows.shape[1]
-    needed = rows[:, low:high] if inside else rows.take(np.arange(low, high), axis=1, mode="clip")
-    shares = needed.reshape(len(rows), -1, factor) @ _shares(factor)
-    return shares[:, 3:, 0] + shares[:, 2:-1, 1] + shares[:, 1:-2, 2] + shares[:, :-3, 3]
-
-
-@cache
-def _shares(factor: int) -> FloatArray:
-    """[fine point, coarse neighbour]. They keep the light's sum, centre, width and skew."""
-    return np.ascontiguousarray(_cubic_weights(np.arange(factor) / factor).T / factor)
-
-
-def _cubic_weights(fractions: FloatArray) -> FloatArray:
-    """[neighbour, fraction]: Lagrange's, for a point between the second and the third of four."""
-    squares = fractions * fractions
-    return _LAGRANGE @ np.array([np.ones_like(fractions), fractions, squares, squares * fractions])
+    if not (position.size and position.min() >= 0):
+        raise ValueError("there are no wavelengths to convolve at, or some are NaN")
+    offsets_nm = step * factor * np.arange(-half, half + 1)
+    kernels = np.array([x.response(offsets_nm) for x in slits])
+    kernels /= kernels.sum(axis=1, keepdims=True)
+    nodes = (np.array(nodes_nm) - grid_nm[0]) / (step * factor)
+    rows = np.ascontiguousarray(values, dtype=np.float64).reshape(-1, grid_nm.size)
+    seen = np.empty((len(rows), position.size))
+    if not LIBRARY.convolve(
+        *(address(rows, *rows.shape), *rows.shape, factor),
+        *(address(kernels, *kernels.shape), address(nodes, len(kernels)), len(kernels), half),
+        *(address(position, position.size), position.size, address(seen, *seen.shape)),
+    ):
+        raise MemoryError
+    return seen.reshape(*values.shape[:-1], -1)
 
 
 def _fast_size(size: int) -> int:

@@ -21,6 +21,10 @@ class Deferred(Spectrum):
     steps: tuple[tuple[Any, ...], ...]  # each a function of counts, and its further arguments
     mark: Hashable  # stands for the steps in a digest
 
+    def __new__(cls, **fields: Any) -> Any:
+        """`dataclasses.replace` has read the counts, so it gets a plain spectrum."""
+        return Spectrum(**fields) if fields else super().__new__(cls)
+
     @cached_property
     def counts(self) -> FloatArray:
         load([self])

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, field_serializer
@@ -59,6 +60,11 @@ class GasColumns(BaseModel):
     shift_nm: float | None = quantity("Wavelength shift (true minus nominal) from the reference", "nm")
 
 
+@lru_cache(maxsize=256)  # rows that share their keys are also quicker to pickle
+def _names_in_row(gas: str, given: frozenset[str]) -> list[tuple[str, str]]:
+    return [(x, f"{gas}_{x}") for x in GasColumns.model_fields if x in given]
+
+
 class Result(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
@@ -93,10 +99,13 @@ class Result(BaseModel):
         row: dict[str, Any] = {"schema": SCHEMA_VERSION} | vars(self)
         row["time"], row["flags"] = self._time_with_z(self.time), sorted(map(str, self.flags))
         for gas, columns in row.pop("gases").items():
-            given = columns.model_fields_set
-            row |= {f"{gas}_{name}": value for name, value in vars(columns).items() if name in given}
-        row |= {name: row.pop(name) for name in LAST_FIELDS}
-        row |= {name: None for name, x in row.items() if isinstance(x, float) and not math.isfinite(x)}
+            values = vars(columns)
+            for name, in_row in _names_in_row(gas, frozenset(columns.model_fields_set)):
+                row[in_row] = values[name]
+        for name in LAST_FIELDS:
+            row[name] = row.pop(name)
+        if not math.isfinite(sum(filter(float.__instancecheck__, row.values()))):
+            row |= {name: None for name, x in row.items() if isinstance(x, float) and not math.isfinite(x)}
         return row
 
     def record(self) -> Record:

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from maxdoas.retrieval.instrument.clipping import is_clipped
 from maxdoas.retrieval.mobile.blocked import BlockedViews, exhaust_in_view
 from maxdoas.retrieval.model.flags import Flag
-from maxdoas.retrieval.model.spectrum import EARLIEST_CLOCK_YEAR, Kind, Spectrum
+from maxdoas.retrieval.model.spectrum import EARLIEST_CLOCK_YEAR, Kind, Spectrum, changed
 from maxdoas.retrieval.model.sun import sun_position, with_sun
 from maxdoas.retrieval.pipeline.darks import Darks, darks_first
 from maxdoas.retrieval.pipeline.failures import guarded
@@ -56,6 +57,12 @@ class Corrector:
         raw = self._marked_if_clipped(replace(settings.reference, channel=channel))
         return self.darks[channel].for_reference_file(settings.named_darks).correct(raw)
 
+    def note_place(self, spectrum: Spectrum) -> bool:
+        """Says whether it tells one."""
+        place = place_of(spectrum)
+        self._last_place = place or self._last_place
+        return bool(place)
+
     def _marked_if_clipped(self, raw: Spectrum) -> Spectrum:
         if not raw.full_scale_counts and is_clipped(raw, self._settings.of(raw.channel).windows_for(raw)):
             return replace(raw, flags=raw.flags | {Flag.SATURATED})
@@ -63,15 +70,12 @@ class Corrector:
 
     def _with_sun(self, spectrum: Spectrum) -> Spectrum:
         """Columns need the sun's height, which a short GPS drop-out hardly puts in doubt."""
-        time, latitude_deg, longitude_deg = spectrum.time, spectrum.latitude_deg, spectrum.longitude_deg
-        if time and Flag.CLOCK_DOUBTFUL in spectrum.flags and time.year < EARLIEST_CLOCK_YEAR:
+        if not (time := _trusted_time(spectrum)):
             return spectrum
-        if time and latitude_deg is not None and longitude_deg is not None:
-            self._last_place = [time.timestamp(), latitude_deg, longitude_deg]
-        elif time and Flag.NO_FIX in spectrum.flags and self._last_place:
+        if not self.note_place(spectrum) and Flag.NO_FIX in spectrum.flags and self._last_place:
             then_s, *place = self._last_place
             if abs(time.timestamp() - then_s) <= LONGEST_GAP_S:
-                return replace(spectrum, sza_deg=sun_position(time, *place)[0])
+                return changed(spectrum, sza_deg=sun_position(time, *place)[0])
         return with_sun(spectrum)
 
     def _obstacles(self, spectrum: Spectrum) -> set[Flag]:
@@ -88,3 +92,18 @@ class Corrector:
             if self._blocked.is_blocked(spectrum.channel, spectrum.time, elevation_deg, counts_per_s):
                 flags.add(Flag.VIEW_BLOCKED)
         return flags
+
+
+def place_of(spectrum: Spectrum) -> list[float] | None:
+    """Its POSIX time, latitude and longitude."""
+    time, latitude_deg, longitude_deg = _trusted_time(spectrum), spectrum.latitude_deg, spectrum.longitude_deg
+    if time and latitude_deg is not None and longitude_deg is not None:
+        return [time.timestamp(), latitude_deg, longitude_deg]
+    return None
+
+
+def _trusted_time(spectrum: Spectrum) -> datetime | None:
+    time = spectrum.time
+    return (
+        None if time and time.year < EARLIEST_CLOCK_YEAR and Flag.CLOCK_DOUBTFUL in spectrum.flags else time
+    )

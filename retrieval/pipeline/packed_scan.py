@@ -1,24 +1,21 @@
 """Fitted scans on their way from one worker to another."""
 
 import pickle
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
-from maxdoas.retrieval.model.view import View
+from maxdoas.retrieval.model.view import StoredViews, View, first_time
 from maxdoas.retrieval.pipeline.fit_batch import Fitted
 
 
-class PackedScan(Sequence[View]):
-    """It stays pickled, so that the process in between spends no time on it.
-
-    To a survey it is the scan's views. The first unpacks by itself, since a survey picks its scans by time.
-    """
+class PackedScan(StoredViews):
+    """It stays pickled, so that the process in between spends no time on it. A survey sees its views."""
 
     def __init__(self, fitted: list[Fitted]) -> None:
         views = [x.view for x in fitted if x.view]
         self.spectra = len(fitted)
-        self._first, self._count = pickle.dumps(views[:1]), len(views)
+        self.first_time, self._count = first_time(views), len(views)
         self._pickled = pickle.dumps(fitted)
 
     def fitted(self) -> list[Fitted]:
@@ -31,7 +28,7 @@ class PackedScan(Sequence[View]):
         return (x.view for x in self.fitted() if x.view)
 
     def __getitem__(self, index: Any) -> Any:
-        return (pickle.loads(self._first) if index == 0 else [*iter(self)])[index]
+        return [*iter(self)][index]
 
 
 def packed_scans(fitted: Iterable[Fitted]) -> Iterator[PackedScan]:

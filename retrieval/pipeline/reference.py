@@ -109,6 +109,10 @@ class Reference:
             "chain": self.chain,
         }
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers need no `state`, which is large."""
+        return {name: x for name, x in vars(self).items() if name != "state"}
+
     @cached_property
     def id(self) -> str:
         content = self.spectrum.counts.tobytes() + repr(self.state["calibrations"]).encode()

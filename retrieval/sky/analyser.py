@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from maxdoas.retrieval.model.flags import Flag
-from maxdoas.retrieval.model.view import Measured, View
+from maxdoas.retrieval.model.view import Measured, View, first_time
 from maxdoas.retrieval.sky.bands import PUBLISHED_PAIR_NM, colour_pair
 from maxdoas.retrieval.sky.calibration import SPELL_S
 from maxdoas.retrieval.sky.classes import Glance, classify
@@ -200,8 +200,10 @@ class ScanAnalyser:
 def _samples(scans: Iterable[Sequence[View]]) -> Iterator[list[Sequence[View]]]:
     """The scans that a survey looks at, some at a time."""
     last_s, count, sample = -math.inf, 0, []
-    for views in filter(None, scans):
-        time_s = views[0].time.timestamp()
+    for views in scans:
+        if not (time := first_time(views)):
+            continue
+        time_s = time.timestamp()
         if abs(time_s - last_s) >= SPELL_S * (0.45 if count < _FIRST_SURVEYED else 1.9):
             last_s, count = time_s, count + 1
             sample.append(views)

@@ -32,6 +32,7 @@ class Explanation:
     fit: SkyFit
     left_out_deg: float | None = None
     suspected: bool = False  # whether that took the evidence of earlier scans
+    rival: SkyFit | None = None  # under the next likeliest kind of sky, if that was worth a try
 
     @property
     def holds(self) -> bool:
@@ -42,6 +43,16 @@ class Explanation:
         """1 for a misfit that is to be expected. It falls more slowly than a Gaussian, as real errors do."""
         excess = self.fit.misfit.chi_square - self.fit.misfit.freedom
         return max(math.exp(-max(excess, 0) / 4), 1e-200)
+
+    def weighed(self) -> "Explanation":
+        """The better of the two kinds of sky, with odds that follow both."""
+        if self.rival is None:
+            return self
+        probability, _ = self.reading.hypotheses()[1]
+        both = replace(self, rival=None), replace(self, probability=probability, fit=self.rival, rival=None)
+        weights = [x.probability * x.credit for x in both]
+        share = max(weights) / sum(weights) * (self.probability + probability)
+        return replace(both[weights.index(max(weights))], probability=share)
 
 
 def first_attempts(
@@ -57,11 +68,23 @@ def first_attempts(
         for x, (reading, _), (_, hypothesis) in zip(ballots, readings, likeliest, strict=True)
     ]
     fits = fit_skies(questions, pointing_error_deg)
-    found = (
+    found = [
         Explanation(x.sweep, x.votes, reading, blind, reading.stuck > 0, probability, fit)
         for x, (reading, blind), (probability, _), fit in zip(ballots, readings, likeliest, fits, strict=True)
-    )
-    return [next(found) if x else None for x in votes]
+    ]
+    seconds = {at: question for at, x in enumerate(found) if (question := _second_question(x))}
+    for at, fit in zip(seconds, fit_skies([*seconds.values()], pointing_error_deg), strict=True):
+        found[at] = replace(found[at], rival=fit)
+    in_turn = iter(found)
+    return [next(in_turn) if x else None for x in votes]
+
+
+def _second_question(first: Explanation) -> Question | None:
+    """If the likeliest kind of sky fits badly, the second is fitted too."""
+    probability, hypothesis = first.reading.hypotheses()[1]
+    if probability < max(_WORTH_A_TRY, first.probability * first.credit / 3) or first.credit == 1:
+        return None
+    return Question(first.fit.observations, hypothesis, first.reading.first_guess(hypothesis))
 
 
 @dataclass(frozen=True)
@@ -95,7 +118,7 @@ class Explainer:
         spoilt = raised / (raised + 1 - unaided)
         suspect = int(spoilt.argmax())
         may_drop = len(sweep) >= FEWEST_TO_LEAVE_ONE_OUT
-        yield 1 - spoilt[suspect] * may_drop, self._weighed(whole)
+        yield 1 - spoilt[suspect] * may_drop, whole.weighed()
         suspects = {suspect: spoilt[suspect]} if spoilt[suspect] > _WORTH_A_TRY else {}
         if not whole.fit.misfit.close and (odd := whole.fit.odd_direction()) is not None:
             suspects.setdefault(odd, _RARE)
@@ -103,13 +126,13 @@ class Explainer:
             if found := self._attempt(self.gatherer.without(sweep, direction)):
                 elevation_deg = float(sweep.direction.elevation_deg[direction])
                 suspected = bool(again[direction] and unaided[direction] < 0.5)
-                yield odds, replace(self._weighed(found), left_out_deg=elevation_deg, suspected=suspected)
+                yield odds, replace(found.weighed(), left_out_deg=elevation_deg, suspected=suspected)
         # The instrument may have changed, and a wrong calibration must not keep it from being learnt anew.
         observations = whole.fit.observations
         if not whole.fit.misfit.close and observations.free_offsets < len(observations.signals):
             blind = replace(self, offsets=lambda _: None)
             if found := blind._attempt(sweep):
-                yield _RARE, blind._weighed(found)
+                yield _RARE, found.weighed()
 
     def _attempt(self, sweep: Sweep) -> Explanation | None:
         (found,) = first_attempts([sweep], [self.offsets], self.pointing_error_deg)
@@ -117,15 +140,3 @@ class Explainer:
 
     def _remembering(self, found: Explanation) -> Explanation:
         return replace(found, stuck=found.reading.stuck + _STAYS_STUCK > 0) if self.was_stuck else found
-
-    def _weighed(self, first: Explanation) -> Explanation:
-        """If the likeliest kind of sky fits badly, the second is fitted too, and the odds follow both."""
-        probability, hypothesis = first.reading.hypotheses()[1]
-        if probability < max(_WORTH_A_TRY, first.probability * first.credit / 3) or first.credit == 1:
-            return first
-        question = Question(first.fit.observations, hypothesis, first.reading.first_guess(hypothesis))
-        (fit,) = fit_skies([question], self.pointing_error_deg)
-        both = first, replace(first, probability=probability, fit=fit)
-        weights = [x.probability * x.credit for x in both]
-        share = max(weights) / sum(weights) * (first.probability + probability)
-        return replace(both[weights.index(max(weights))], probability=share)
