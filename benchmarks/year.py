@@ -6,6 +6,7 @@ The input is an archive of raw spectra of 2048 pixels from the roof scene's visi
 hot pixels and changing weather. It is fitted in h2o-red and o4-yellow. A year takes 2.2 GB of disk.
 Profiles are off. `--against` names a folder that holds another version's package `maxdoas`, as `make typing`
 builds one; the two then take turns. `serial_share` is the reading process over all.
+The tenth's slant columns are also exported as a QDOAS table, and that is processed too.
 """
 
 import argparse
@@ -164,3 +165,8 @@ if __name__ == "__main__":
                     other = measure(archive, folder / "other", package=arguments.against.absolute())
                     figures |= {"other": other, "cpu_ratio": round(figures["cpu_s"] / other["cpu_s"], 3)}
                 report(figures)
+            if count < arguments.spectra:
+                table = folder / "table.asc"
+                export = "export", folder / "out", "--format", "qdoas", "--out", table
+                subprocess.run([sys.executable, "-m", "maxdoas", *export], check=True, capture_output=True)
+                report({"table_rows": count} | measure(table, *ours))

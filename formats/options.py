@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
 from maxdoas.formats.name_pattern import compile_pattern
@@ -79,6 +79,7 @@ class ReadOptions:
 
     quiet: bool = field(default=False, compare=False)  # for a first look at a file that is read again
     warned: set[str] = field(default_factory=set, compare=False, repr=False)
+    held: ClassVar[list[tuple[str, str, str]] | None] = None
     # For each file, the roles that its reader gave to its columns.
     taken: dict[Path, dict[str, Any]] = field(default_factory=dict, compare=False, repr=False)
 
@@ -122,4 +123,13 @@ class ReadOptions:
     def warn(self, cause: str, message: str, kind: str = "warning") -> None:
         if cause not in self.warned and not self.quiet:
             self.warned.add(cause)
-            print(f"{kind}: {message}", file=sys.stderr)
+            if self.held is None:
+                print(f"{kind}: {message}", file=sys.stderr)
+            else:
+                self.held.append((cause, message, kind))
+
+    def hold_warnings(self) -> list[tuple[str, str, str]]:
+        """For a worker's copy. From now on, the arguments of `warn` gather in this list."""
+        held: list[tuple[str, str, str]] = []
+        object.__setattr__(self, "held", held)
+        return held

@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from maxdoas.analysis.reprocess.request import Request
-from maxdoas.analysis.reprocess.series import Read, ReadRows, Series
+from maxdoas.analysis.reprocess.series import Read, Series
 from maxdoas.analysis.reprocess.setups import Setup, own_setup, stored_setup
 from maxdoas.analysis.reprocess.surroundings import Surroundings, given_site
 from maxdoas.archive import reader as archive_reader
@@ -17,8 +17,11 @@ from maxdoas.archive.history import count_spectra, settings_history, spans_of_lo
 from maxdoas.archive.shared_reading import read_stubs
 from maxdoas.config.station import StationSettings
 from maxdoas.formats.ancillary.track import read_track
+from maxdoas.formats.errors import naming
 from maxdoas.formats.results.qdoas_table import read_qdoas_table
 from maxdoas.formats.spectra.read import count_records
+from maxdoas.formats.text.decoding import read_blocks
+from maxdoas.formats.text.fast_numbers import count_lines
 from maxdoas.loading.inputs import Inputs
 from maxdoas.loading.repeats import once_each
 from maxdoas.loading.settings import load_overlay, read_options, settings_errors
@@ -26,7 +29,6 @@ from maxdoas.loading.weather import WeatherSource
 from maxdoas.loading.window_choice import table_notes
 from maxdoas.retrieval.model.errors import InputError, SettingsError
 from maxdoas.retrieval.model.spectrum import Kind, Spectrum
-from maxdoas.retrieval.pipeline.fitted_elsewhere import SlantColumns
 from maxdoas.retrieval.pipeline.scan_finder import is_zenith
 from maxdoas.retrieval.sky.analyser import Spread
 
@@ -68,12 +70,13 @@ class Plan:
             self.series.append(self._series("files", count, self._files, {0: self._own}))
         elif archives and (options.dark or options.offset or options.wavelengths) and not request.config:
             options.warn("own darks", "an archive has its own darks and wavelengths, and keeps them.")
-        self.tables: list[tuple[Series, ReadRows]] = []
+        self.tables: list[tuple[Series, Path]] = []
         for path in inputs.qdoas_tables:
-            rows = partial(self._rows, path)
-            if count := sum(1 for _ in rows()):
-                series = self._series(path.name, count, partial(_spectra_of, rows), {0: self._own})
-                self.tables.append((series, rows))
+            if any(self._table(path)):
+                series = self._series(
+                    path.name, _count_lines(path), partial(self._table, path), {0: self._own}
+                )
+                self.tables.append((series, path))
         if not archives:
             _ = self._own  # wrong settings are told even if no input could be read
 
@@ -105,9 +108,10 @@ class Plan:
             self.inputs.options.warn("no time", _NO_TIME)
         return covered
 
-    def _rows(self, path: Path) -> Iterator[SlantColumns]:
+    def _table(self, path: Path) -> Iterator[Spectrum]:
         try:
-            yield from (x for x in read_qdoas_table(path, self.inputs.options) if self._covered(x.spectrum))
+            rows = read_qdoas_table(path, self.inputs.options)
+            yield from (x.spectrum for x in rows if self._covered(x.spectrum))
         except InputError as error:
             self.inputs.report(error)
 
@@ -168,5 +172,7 @@ def _count_records(path: Path) -> int:
     return 0
 
 
-def _spectra_of(rows: ReadRows) -> Iterator[Spectrum]:
-    return (x.spectrum for x in rows())
+def _count_lines(path: Path) -> int:
+    with suppress(InputError), naming(path):
+        return sum(map(count_lines, read_blocks(path))) - 1  # without the row of names
+    return 0

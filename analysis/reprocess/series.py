@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from maxdoas.analysis.reprocess.setups import Setup
 from maxdoas.analysis.reprocess.surroundings import Surroundings
 from maxdoas.retrieval.model.spectrum import Spectrum
-from maxdoas.retrieval.pipeline.fitted_elsewhere import SlantColumns
 from maxdoas.retrieval.pipeline.scan_finder import with_scans
 from maxdoas.retrieval.sky.analyser import Spread
 
 Read = Callable[[], Iterator[Spectrum]]
-ReadRows = Callable[[], Iterator[SlantColumns]]
 
 
 @dataclass(frozen=True)

@@ -47,9 +47,9 @@ def reprocess(
         for series in plan.series:
             output.note_settings(series)
             (process_as_live if as_live else process_finally)(series, run)
-        for series, rows in plan.tables:
+        for series, path in plan.tables:
             output.note_settings(series)
-            process_table(series, rows, run, as_live=as_live)
+            process_table(series, path, request, plan.inputs, run)
         if not output.tables["spectrum"].rows:
             raise InputError(f"the input holds no spectra of the sky{within}")
     return Outcome(output.summary(), output.fitted, plan.inputs.broken)

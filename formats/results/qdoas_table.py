@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from maxdoas.formats.text import units
 from maxdoas.formats.text.roles import Roles
 from maxdoas.formats.text.table import Table
 from maxdoas.formats.text.table_header import open_table
-from maxdoas.formats.text.table_times import timed_rows
+from maxdoas.formats.text.table_times import TimedRow, TimedRows, timed_blocks
 from maxdoas.retrieval.model.view import Measured
 from maxdoas.retrieval.pipeline.fitted_elsewhere import SlantColumns, WindowFit
 
@@ -100,37 +101,70 @@ def _windows(table: Table) -> dict[str, _Window]:
     return windows
 
 
-def read_qdoas_table(path: Path, options: ReadOptions) -> Iterator[SlantColumns]:
-    """Every row, so that scans stay whole: QDOAS writes fill values for a scan's own zenith too."""
-    with naming(path):
-        table = open_table(path, options, is_qdoas_header, "qdoas")
-        if table is None:
-            raise FormatError("is no QDOAS result table: no row names SlCol columns")
-        windows = _windows(table)
+class _Columns:
+    """What each of a table's columns means."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self._windows = table, _windows(table)
         if table.first_line is None:
             raise FormatError("has no rows under its names", table.last_header_line)
-        roles = Roles(table, "qdoas")
-        facts_at = {}
+        self.roles = roles = Roles(table, "qdoas")
+        self._facts_at = {}
         for role, (name, pattern, known_units) in _FACTS.items():
             if (column := roles.take(role, pattern)) is not None:
                 unit = roles.unit(role, known_units)
-                facts_at[name] = column, unit.size if unit else 1.0
-        type_at = roles.take("type", r"measurement type")
-        fluxes_at = {
+                self._facts_at[name] = column, unit.size if unit else 1.0
+        self._type_at = roles.take("type", r"measurement type")
+        self._fluxes_at = {
             float(match[1]): column
             for column, key in enumerate(table.keys)
             if (match := re.match(r"flux(?:es)? ([0-9]+\.?[0-9]*)", key))
         }
-        used = [*fluxes_at.values(), *(x for window in windows.values() for x in window.columns())]
+        used = [
+            *self._fluxes_at.values(),
+            *(x for window in self._windows.values() for x in window.columns()),
+        ]
         roles.columns |= {table.names[x]: x for x in used}
-        for row in timed_rows(roles, UTC, needs_clock=True):
-            if type_at is not None and (what := not_sky(row.cells[type_at], darks_too=True)):
-                options.warn(f"type {what}", f"{path}: leaving out {what} records.")
-                continue
-            with at_line(row.line):
-                facts = Facts(time=row.time)
-                for name, (column, size) in facts_at.items():
-                    setattr(facts, name, size * table.number(row.cells, column))
-                fits = {name: fit for name, window in windows.items() if (fit := window.fit(row.cells))}
-                fluxes = {nm: x for nm, at in fluxes_at.items() if (x := _known(table.number(row.cells, at)))}
-            yield SlantColumns(build(np.empty(0), None, facts, path, options), fits, fluxes)
+
+    def read(self, row: TimedRow) -> SlantColumns | None:
+        table, cells = self.table, row.cells
+        if self._type_at is not None and (what := not_sky(cells[self._type_at], darks_too=True)):
+            table.options.warn(f"type {what}", f"{table.path}: leaving out {what} records.")
+            return None
+        with at_line(row.line):
+            facts = Facts(time=row.time)
+            for name, (column, size) in self._facts_at.items():
+                setattr(facts, name, size * table.number(cells, column))
+            fits = {name: fit for name, window in self._windows.items() if (fit := window.fit(cells))}
+            fluxes = {nm: x for nm, at in self._fluxes_at.items() if (x := _known(table.number(cells, at)))}
+        return SlantColumns(build(np.empty(0), None, facts, table.path, table.options), fits, fluxes)
+
+
+class QdoasPiece(NamedTuple):
+    """Some thousand rows whose numbers have not been read yet. Another process may do that."""
+
+    columns: _Columns
+    timed: TimedRows
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.columns.table.options
+
+    def rows(self) -> Iterator[SlantColumns]:
+        with naming(self.columns.table.path):
+            yield from filter(None, map(self.columns.read, self.timed.one_by_one()))
+
+
+def qdoas_pieces(path: Path, options: ReadOptions) -> Iterator[QdoasPiece]:
+    with naming(path):
+        table = open_table(path, options, is_qdoas_header, "qdoas")
+        if table is None:
+            raise FormatError("is no QDOAS result table: no row names SlCol columns")
+        columns = _Columns(table)
+        for timed in timed_blocks(columns.roles, UTC, needs_clock=True):
+            yield QdoasPiece(columns, timed)
+
+
+def read_qdoas_table(path: Path, options: ReadOptions) -> Iterator[SlantColumns]:
+    """Every row, so that scans stay whole: QDOAS writes fill values for a scan's own zenith too."""
+    return (row for piece in qdoas_pieces(path, options) for row in piece.rows())

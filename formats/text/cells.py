@@ -35,6 +35,7 @@ _MISSING = {
 }
 _LONGEST_TEXT = 2000
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eEdD][+-]?\d+)?", re.A)
+_PLAIN_NUMBER = re.compile(r"-?\d++(?:\.\d*+)?(?:[eE][+-]?\d+)?", re.A)
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,'’\s]*([eEdD][+-]?\d+)?")
 _IN_PARTS = re.compile(r"(-?\d{1,3})[°d ] *(\d\d?(?:[.,]\d+)?)(?:['′m ] *(?:(\d\d?(?:[.,]\d+)?)[\"″s]?)?)?")
 _GROUPED = {
@@ -118,6 +119,8 @@ def is_missing(cell: str) -> bool:
 
 def parse_number(cell: str, decimal: DecimalMark) -> float:
     """NaN for a missing value. A mark that cannot be a thousands separator is the decimal one."""
+    if decimal == "point" and _PLAIN_NUMBER.fullmatch(cell):
+        return float(cell)
     if is_missing(cell):
         return math.nan
     plain = re.sub(r"[^\d+-]", "", cell.partition("." if decimal == "point" else ",")[0])

@@ -88,6 +88,12 @@ class Table:
     def last_header_line(self) -> int:
         return self.layout.last_header_line
 
+    def __getstate__(self) -> dict[str, object]:
+        """Another process can read its numbers, even without the file."""
+        return {name: x for name, x in vars(self).items() if name != "_first_rows"} | {
+            "decimal": self.decimal
+        }
+
     def find(self, pattern: str) -> int | None:
         return find_in(self.keys, pattern)
 

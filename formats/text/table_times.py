@@ -34,17 +34,24 @@ _KNOWN_S = (-631_152_000, 7_258_118_400)  # 1950 to 2200
 
 
 @dataclass(frozen=True)
+class TimedRow:
+    line: int
+    time: datetime
+    cells: list[str]
+
+
+@dataclass(frozen=True)
 class TimedRows:
     rows: Rows
     times_s: FloatArray  # POSIX; NaN where the time is empty
     whole_day: NDArray[np.bool_]  # no time of day was given
 
-
-@dataclass(frozen=True)
-class TimedRow:
-    line: int
-    time: datetime
-    cells: list[str]
+    def one_by_one(self) -> Iterator[TimedRow]:
+        """Rows with an empty time are left out."""
+        cells = zip(*self.rows.columns, strict=True)
+        for line, time_s, row in zip(self.rows.lines, self.times_s.tolist(), cells, strict=True):
+            if not math.isnan(time_s):
+                yield TimedRow(line, _EPOCH + timedelta(seconds=time_s), list(row))
 
 
 def timed_blocks(
@@ -60,12 +67,8 @@ def timed_blocks(
 
 
 def timed_rows(roles: Roles, zone: tzinfo | None = None, *, needs_clock: bool = False) -> Iterator[TimedRow]:
-    """Rows with an empty time are left out."""
     for block in timed_blocks(roles, zone, needs_clock=needs_clock):
-        cells = zip(*block.rows.columns, strict=True)
-        for line, time_s, row in zip(block.rows.lines, block.times_s.tolist(), cells, strict=True):
-            if not math.isnan(time_s):
-                yield TimedRow(line, _EPOCH + timedelta(seconds=time_s), list(row))
+        yield from block.one_by_one()
 
 
 class _Times:

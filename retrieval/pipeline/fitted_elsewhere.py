@@ -24,6 +24,7 @@ from maxdoas.retrieval.pipeline.scan_finder import is_zenith
 from maxdoas.retrieval.sky.bands import BANDS_NM, HALF_WIDTH_NM
 
 _MOSTLY = 0.8
+_ERRORS_KEPT = 1000
 _ROUNDS = 12
 _LOW_DEG = 20.0  # light paths are close to geometric here, and differ well from the zenith's
 
@@ -42,21 +43,35 @@ class SlantColumns:
     fluxes: dict[float, float]  # by wavelength in nm
 
 
+class Tally:
+    """Of a table's rows, or of some of them."""
+
+    def __init__(self, rows: Iterable[SlantColumns] = ()) -> None:
+        self.errors: dict[tuple[str, str], list[float]] = {}  # the first ones, by gas and window
+        self.zeniths = self.unfitted_zeniths = 0
+        for row in rows:
+            self.zeniths += is_zenith(row.spectrum.elevation_deg)
+            self.unfitted_zeniths += is_zenith(row.spectrum.elevation_deg) and not row.windows
+            for name, fit in row.windows.items():
+                for gas, column in fit.columns.items():
+                    self.errors.setdefault((gas, name), []).append(column.error)
+
+    def add(self, later: "Tally") -> None:
+        self.zeniths += later.zeniths
+        self.unfitted_zeniths += later.unfitted_zeniths
+        for key, errors in later.errors.items():
+            self.errors[key] = (self.errors.get(key, []) + errors)[:_ERRORS_KEPT]
+
+
 class ForeignFits:
     """What a first reading of the rows tells: which window to take each gas from, and the reference."""
 
-    def __init__(self, rows: Iterable[SlantColumns]) -> None:
-        errors: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-        zeniths = unfitted_zeniths = 0
-        for row in rows:
-            zeniths += is_zenith(row.spectrum.elevation_deg)
-            unfitted_zeniths += is_zenith(row.spectrum.elevation_deg) and not row.windows
-            for name, fit in row.windows.items():
-                for gas, column in fit.columns.items():
-                    if len(errors[gas][name]) < 1000:
-                        errors[gas][name].append(column.error)
+    def __init__(self, tally: Tally) -> None:
+        errors: dict[str, dict[str, list[float]]] = defaultdict(dict)
+        for (gas, name), found in tally.errors.items():
+            errors[gas][name] = found
         # QDOAS leaves a zenith empty if it is the reference of its own scan.
-        self._against_own_zenith = unfitted_zeniths > _MOSTLY * zeniths
+        self._against_own_zenith = tally.unfitted_zeniths > _MOSTLY * tally.zeniths
         # A table has no list of targets, but its owner names a window after the gas that it is meant for.
         self.sources = {
             gas: min(found, key=lambda x: (gas not in x.lower(), statistics.median(found[x])))
@@ -79,16 +94,17 @@ class ForeignFits:
         if (water := known.get(self.sources.get("h2o", ""))) and covers(water.window, STRONG_H2O_NM):
             self._saturation = water.saturation
 
-    def fitted(self, spectra: Iterable[Spectrum], rows: Iterable[SlantColumns]) -> Iterator[Fitted]:
-        """`spectra` are those of the rows, with their scans marked."""
-        for _, members in groupby(map(self._fitted, spectra, rows), key=lambda x: x.scan):
+    def fitted(self, rows: Iterable[SlantColumns]) -> Iterator[Fitted]:
+        """Their scans must be marked."""
+        for _, members in groupby(map(self._fitted, rows), key=lambda x: x.scan):
             scan = list(members)
             wet = [(x, x.view) for x in scan if self._saturation and x.view and "h2o" in x.view.dscd]
             for (fitted, view), scd in zip(wet, self._whole_h2o([x for _, x in wet]), strict=True):
                 fitted.view = replace(view, h2o_scd=scd)
             yield from scan
 
-    def _fitted(self, spectrum: Spectrum, row: SlantColumns) -> Fitted:
+    def _fitted(self, row: SlantColumns) -> Fitted:
+        spectrum = row.spectrum
         item = Pending(with_sun(spectrum))
         for gas, name in self.sources.items():
             fit = row.windows.get(name)

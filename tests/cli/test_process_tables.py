@@ -1,12 +1,15 @@
 """`process` on QDOAS result tables."""
 
 import math
+import re
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from process_support import NOON, numbers, recorded, scans, table
+from maxdoas.formats.text import decoding
+from maxdoas.retrieval.pipeline import scan_finder
+from process_support import NOON, contents, numbers, recorded, scans, table
 
 HEADER = "# Date (DD/MM/YYYY)\tTime (hh:mm:ss)\tLatitude\tLongitude\tElev. viewing angle\t" + "\t".join(
     f"{window}.{x}"
@@ -77,3 +80,31 @@ def test_fluxes_give_the_colour_index(maxdoas, tmp_path):
     assert maxdoas("process", path, "--out", tmp_path)[0] == 0
     assert numbers(table(tmp_path, "spectra"), "colour_index") == pytest.approx([1.24, 1.38])
     assert "uncalibrated" in table(tmp_path)[0]["flags"]
+
+
+def test_workers_that_read_pieces_of_a_table_get_what_one_reading_gets(maxdoas, tmp_path, monkeypatch):
+    """Only the last pieces show that the zeniths are empty, and every piece has the same cause to warn."""
+    scaled_o4 = 20, [1e-3, 1e22, 1e20, 2.0, 0.1, *geometric(20)[1][5:]]
+    fits = [geometric(20), geometric(90)] * 2 + [scaled_o4, geometric(30), (90, [FILL] * 10)] * 12
+    path = written(tmp_path / "day.asc", fits)
+    assert maxdoas("process", path, "--out", tmp_path / "whole")[0] == 0
+    monkeypatch.setattr(decoding, "_BLOCK_BYTES", 700)
+    monkeypatch.setattr(scan_finder, "_BATCH_SPECTRA", 4)
+    status, _, logged = maxdoas("process", path, "--out", tmp_path / "pieces", "--workers", "2")
+    assert (status, logged.count("O4 is scaled")) == (0, 1)
+    assert contents(tmp_path / "pieces") == contents(tmp_path / "whole")
+    assert table(tmp_path / "pieces", "spectra")[-1]["flags"] == "is_reference"
+
+
+@pytest.mark.parametrize(("faults", "line"), [({20: 5, 23: 0}, 22), ({20: 0, 23: 5}, 22), ({31: 0}, 33)])
+def test_a_table_ends_at_its_first_fault_whoever_finds_it(maxdoas, tmp_path, monkeypatch, faults, line):
+    """Workers read the numbers, and the reading process the dates."""
+    path = written(tmp_path / "day.asc", [geometric(20), geometric(90)] * 20)
+    header, *rows = (x.split("\t") for x in path.read_text().splitlines())
+    for row, column in faults.items():
+        rows[row][column] = "7x"
+    path.write_text("\n".join(map("\t".join, [header, *rows])))
+    monkeypatch.setattr(decoding, "_BLOCK_BYTES", 400)
+    status, _, logged = maxdoas("process", path, "--out", tmp_path, "--workers", "2")
+    assert (status, re.findall(r"error: .*line (\d+)", logged)) == (1, [str(line)])
+    assert len(table(tmp_path, "spectra")) == line - 2
