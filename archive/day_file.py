@@ -20,7 +20,7 @@ import numpy as np
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.results import Record, iso_time
 from maxdoas.retrieval.model.spectrum import FloatArray, Spectrum
-from maxdoas.retrieval.model.spectrum_codec import from_header, to_header
+from maxdoas.retrieval.model.spectrum_codec import from_header, parse_header, to_header
 
 # Entry n takes a file from format n to n + 1. Released entries never change.
 MIGRATIONS = [
@@ -187,7 +187,7 @@ class DayFile:
         for position, header, nm, counts in islice(rows, limit):
             if (grid := next((x for known, x in grids if known == nm), None)) is None:
                 grids.append((nm, grid := np.frombuffer(nm, "<f8")))
-            fields = json.loads(header.decode()) | {"number": position}
+            fields = parse_header(header.decode()) | {"number": position}
             found.append(from_header(fields, grid, np.frombuffer(counts, "<f4").astype(float)))
         return found
 

@@ -4,7 +4,6 @@ One lists a day. What must be decided in order is decided on that list. Another 
 headers of its share, and a third the counts. Checksums show that they all saw the same rows.
 """
 
-import json
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,7 +19,7 @@ from maxdoas.archive.day_file import DayFile, DayName
 from maxdoas.retrieval.model.deferred import Deferred, deferred
 from maxdoas.retrieval.model.errors import SurroundingsError
 from maxdoas.retrieval.model.spectrum import FloatArray, Kind, Spectrum
-from maxdoas.retrieval.model.spectrum_codec import from_header
+from maxdoas.retrieval.model.spectrum_codec import from_header, parse_header
 
 _PAGE = 200  # rows a query, so that no read holds a lock for long
 _FETCHED_BY = ("number", "wavelengths_nm", "crc32", "header_crc32")
@@ -113,7 +112,7 @@ def listing(folder: Path, file: DayFile, where: str, values: Sequence[str]) -> L
 
 
 def _without_counts(header: str, position: int, grid_nm: FloatArray) -> Spectrum:
-    return from_header(json.loads(header) | {"number": position}, grid_nm, grid_nm)
+    return from_header(parse_header(header) | {"number": position}, grid_nm, grid_nm)
 
 
 class Share:

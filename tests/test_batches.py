@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from dataclasses import replace
 from datetime import timedelta
 
@@ -18,6 +19,7 @@ from maxdoas.retrieval.doas.atlas import cross_section, fine_grid
 from maxdoas.retrieval.doas.slit import Slit, convolve, convolve_varying, measured_slit
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.spectrum import Weather
+from maxdoas.retrieval.model.spectrum_codec import parse_header
 from maxdoas.retrieval.sky.analyser import ScanAnalyser, SkySettings
 from sky_support import RED, START, UV
 
@@ -74,10 +76,16 @@ def test_the_coarse_convolution_agrees_with_the_fine_one(slit):
     assert np.abs(coarse - fine).max() < 1e-4 * fine.max()
 
 
-CELLS = st.none() | st.booleans() | st.integers(-2, 2) | st.floats() | st.text(' ,"=a\n', max_size=3)
+TEXTS = st.text(' ,"=a-:1\n', max_size=3)
+CELLS = st.none() | st.booleans() | st.integers(-2, 2) | st.floats() | TEXTS
 
 
-@given(st.lists(st.tuples(CELLS, st.floats(), st.sampled_from([0.0, -0.0, 1.0, 1, True])), max_size=4))
+@given(
+    st.lists(
+        st.tuples(CELLS, TEXTS, st.floats() | st.none(), st.sampled_from([0.0, -0.0, 1.0, 1, True])),
+        max_size=4,
+    )
+)
 def test_columns_give_the_text_that_a_csv_writer_gives(rows):
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(csv_cell, x) for x in rows)
     assert csv_text(rows) == text.getvalue()
@@ -105,3 +113,14 @@ def test_a_later_record_is_read_as_carefully_as_the_first(tmp_path, line, count)
             list(spectra)
     else:
         assert [x.counts[3] for x in spectra] == [3, count]
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_a_cell_keeps_every_digit(value):
+    assert repr(float(csv_cell(value))) == repr(value)
+
+
+@given(st.floats(), st.sampled_from(["a.std", "größe.std", "caf\udce9.std"]))
+def test_a_header_is_read_as_json_reads_it(value, source):
+    text = json.dumps({"exposure_s": value, "source": source, "coadds": 7})
+    assert repr(parse_header(text)) == repr(json.loads(text))

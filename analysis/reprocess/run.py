@@ -41,4 +41,5 @@ class Run:
 
 def progress_bars() -> Progress:
     *left, remaining = Progress.get_default_columns()
-    return Progress(*left, MofNCompleteColumn(), remaining, console=Console(stderr=True, soft_wrap=True))
+    console = Console(stderr=True, soft_wrap=True)
+    return Progress(*left, MofNCompleteColumn(), remaining, console=console, refresh_per_second=2)

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic_core import to_json
 
 FORMULA = re.compile(r"'*\s*[=+@-]")
+_PLAIN_WORDS = re.compile(r"(?:\w[\w:.-]*+)?(?:,(?:\w[\w:.-]*+)?)*+", re.A)  # such as ids and times
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
@@ -34,6 +35,8 @@ def _cells(values: tuple[Any, ...]) -> Iterable[str]:
         return [_quoted(csv_cell(values[0]))] * len(values)
     if kinds <= {float, type(None)}:
         return _float_cells(values)
+    if kinds == {str} and _PLAIN_WORDS.fullmatch(text := ",".join(values)) and text.count(",") < len(values):
+        return values
     cells = map(csv_cell, values)
     return cells if kinds <= {float, int, bool, type(None)} else map(_quoted, cells)
 

@@ -24,6 +24,7 @@ _ZONE_HOURS = {
 }  # fmt: skip
 
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([ap])(?:\.?m)?\b\.?)?"
+_WHOLE_CLOCK = re.compile(_CLOCK, re.I | re.A)
 _ZONE = r"((?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|[a-z]{1,5})"
 _COLON_DATE = r"\d\d?:\d\d?:\d{4}|\d{4}:\d\d:\d\d"  # AERONET and EXIF
 _STAMP = re.compile(rf"({_COLON_DATE}|[^:]+?)(?:[t_, ]+{_CLOCK} ?{_ZONE}?)?", re.I | re.A)
@@ -98,7 +99,7 @@ def _seconds(hours: str, minutes: str, seconds: str | None, half: str | None) ->
 
 def parse_clock(text: str) -> float:
     """Seconds since midnight."""
-    if match := re.fullmatch(_CLOCK, " ".join(text.split()), re.I | re.A):
+    if match := _WHOLE_CLOCK.fullmatch(" ".join(text.split())):
         return _seconds(*match.groups())
     raise FormatError(f"{quoted(text)} is not a time of day")
 

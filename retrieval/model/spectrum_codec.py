@@ -1,16 +1,20 @@
 """Spectra as JSON, for the archive and for saved state. The field names are part of the archive's format."""
 
 import base64
+import json
 from dataclasses import asdict, fields
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pydantic_core
 
 from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.spectrum import BLANK, FloatArray, Kind, Spectrum, Weather, changed
 
 _ARRAYS = ("wavelengths_nm", "counts")
+_kind = lru_cache(Kind)
 
 
 def to_header(spectrum: Spectrum) -> dict[str, Any]:
@@ -25,12 +29,25 @@ def to_header(spectrum: Spectrum) -> dict[str, Any]:
     return {name: value for name, value in header.items() if value is not None}
 
 
+@lru_cache(maxsize=64)
+def _flags(*names: str) -> frozenset[Flag]:
+    return frozenset(map(Flag, names))
+
+
+def parse_header(text: str) -> dict[str, Any]:
+    try:
+        header: dict[str, Any] = pydantic_core.from_json(text)  # three times as fast as `json`
+    except ValueError:  # it refuses the name of a file that was no valid UTF-8
+        header = json.loads(text)
+    return header
+
+
 def from_header(header: dict[str, Any], wavelengths_nm: FloatArray, counts: FloatArray) -> Spectrum:
     typed: dict[str, Any] = {
         "time": datetime.fromisoformat(header["time"]) if "time" in header else None,
         "weather": Weather(**header["weather"]) if "weather" in header else None,
-        "flags": frozenset(map(Flag, header["flags"])),
-        "kind": Kind(header["kind"]),
+        "flags": _flags(*header["flags"]),
+        "kind": _kind(header["kind"]),
         "nonlinearity": tuple(header["nonlinearity"]),
         "dark_pixels": tuple(header.get("dark_pixels", ())),
         "wavelengths_nm": wavelengths_nm,

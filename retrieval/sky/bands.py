@@ -60,7 +60,11 @@ def colour_pair(
     """The wanted pair if both bands have enough light, else the published one, else the widest."""
     brightest = max(radiances.values(), default=0.0)
     for pair in (wanted_nm, PUBLISHED_PAIR_NM):
-        if pair and min(radiances.get(pair[0], 0), radiances.get(pair[1], 0)) > _USABLE * brightest:
+        if (
+            pair
+            and pair[0] in radiances
+            and min(radiances.get(pair[0], 0), radiances.get(pair[1], 0)) > _USABLE * brightest
+        ):
             return pair
     for share in (_BRIGHT, _USABLE):
         lit = [nm for nm, counts in radiances.items() if counts > share * brightest]
