@@ -1,12 +1,11 @@
 """An archive's record as stubs, from days that other processes check and list."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from maxdoas.archive.day_file import DayFile, DayName
 from maxdoas.archive.listing import is_near
@@ -14,6 +13,7 @@ from maxdoas.archive.reader import OnError, day_files, during, read_day_spectra
 from maxdoas.archive.soundness import damage_in
 from maxdoas.archive.stubs import Listing, listing
 from maxdoas.retrieval.model.spectrum import Spectrum
+from maxdoas.retrieval.model.spread import Spread
 
 
 def read_stubs(
@@ -21,7 +21,7 @@ def read_stubs(
     start: datetime | None,
     end: datetime | None,
     on_error: OnError | None,
-    spread: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map,
+    spread: Spread = map,
 ) -> Iterator[Spectrum]:
     """As `read_spectra` does. Darks, and the spectra of a damaged day, come whole."""
     names = day_files(folder)

@@ -4,11 +4,12 @@ import heapq
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +17,22 @@ import numpy as np
 from maxdoas.archive import reader as archive_reader
 from maxdoas.archive.listing import left_out
 from maxdoas.formats.options import ReadOptions
-from maxdoas.formats.spectra.kinds import is_level, names_other_light
+from maxdoas.formats.spectra.kinds import names_other_light
 from maxdoas.formats.spectra.outside import read_file_table
-from maxdoas.formats.spectra.read import holds_raw_counts, read_spectra, read_spectrum, written_date
+from maxdoas.formats.spectra.read import (
+    count_records,
+    holds_raw_counts,
+    read_spectra,
+    read_spectrum,
+    written_date,
+)
 from maxdoas.formats.spectra.record import read_grid
 from maxdoas.formats.text.times import only_order
+from maxdoas.loading.first_spectra import First, first_spectra
 from maxdoas.loading.repeats import once_each
 from maxdoas.retrieval.model.errors import InputError
 from maxdoas.retrieval.model.spectrum import Kind, Spectrum, changed
+from maxdoas.retrieval.model.spread import Spread
 
 # What lies beside spectra in people's folders. Named on its own, such a file is still tried.
 _COMPANION = re.compile(
@@ -32,7 +41,6 @@ _COMPANION = re.compile(
     re.I,
 )
 _SAME_INSTRUMENT_NM = 5.0
-_NO_LIGHT_WITHIN = 0.03
 _COUNTS_KEPT = 4_000_000  # of the files with one spectrum, which then need no second reading
 _BACKGROUND_LOOK_BACK = timedelta(days=7)
 
@@ -117,6 +125,7 @@ class Inputs:
         *,
         tables: bool = False,
         span: tuple[datetime | None, datetime | None] = (None, None),
+        spread_for: Callable[[int], Spread] = lambda _: map,  # by the number of files
     ) -> None:
         self.options = options
         self._span = span  # days of an archive outside it are not missed
@@ -125,6 +134,8 @@ class Inputs:
         self._tables = tables
         self._named = dict.fromkeys(paths)
         self._instruments = _Instruments()
+        self._spread_for = spread_for
+        self._single: set[Path] = set()  # the files with one spectrum
         self._kept: dict[Path, Spectrum] = {}
         if options.wavelengths:  # one clear error, rather than one for each file
             read_grid(options.wavelengths, options)
@@ -212,37 +223,53 @@ class Inputs:
     @cached_property
     def sources(self) -> list[Source]:
         """By their first time. Asking for them settles `options.date_order`, if the files can."""
-        found = []
+        found: list[tuple[Path, datetime | None, Kind, int | None]] = []
+        files = dict.fromkeys(x for x in self._paths if not archive_reader.is_archive(x))
+        firsts = self._first_spectra(list(files))
         for path in self._paths:
             with self._going_on(path):
-                archive = archive_reader.is_archive(path)
-                stream = self._start_of_archive(path) if archive else read_spectra(path, self._dates_settled)
-                with closing(stream):  # type: ignore[type-var]
-                    if (first := next(stream, None)) and (archive or self._takes_part(path, first)):
-                        found.append(
-                            (path, first.time, first.kind, None if archive else self._instruments.add(first))
-                        )
-                        if not archive and len(self._kept) * first.counts.size < _COUNTS_KEPT:
-                            with suppress(InputError):  # it is told when its turn comes
-                                self._kept |= {} if next(stream, None) else {path: first}
+                if path not in files:
+                    with closing(self._start_of_archive(path)) as stream:  # type: ignore[type-var]
+                        found += [(path, x.time, x.kind, None) for x in islice(stream, 1)]
+                elif spectrum := self._taken(path, next(firsts)):
+                    found.append((path, spectrum.time, spectrum.kind, self._instruments.add(spectrum)))
         sources = [
             Source(path, time, kind, None if n is None else self._instruments.name(n))
             for path, time, kind, n in found
         ]
         return sorted(sources, key=lambda x: _seconds(x.first_time))
 
-    def _takes_part(self, path: Path, first: Spectrum) -> bool:
+    def _first_spectra(self, paths: list[Path]) -> Iterator[First]:
+        return first_spectra(paths, self._dates_settled, self._spread_for(len(paths)))
+
+    def _taken(self, path: Path, first: First) -> Spectrum | None:
         """Points out what does not look like the sky."""
-        if first.kind is Kind.SKY and path not in self._named and names_other_light(path):
+        if first.fault:
+            raise first.fault
+        if not (spectrum := first.spectrum):
+            return None
+        if spectrum.kind is Kind.SKY and path not in self._named and names_other_light(path):
             cause = "by its name it shows a lamp or the sun; left out. Name the file itself to take it in"
             self.options.warn(f"lamp {path}", f"{path}: {cause}.")
-            return False
-        if first.kind is Kind.SKY and is_level(first.counts, _NO_LIGHT_WITHIN):
+            return None
+        if spectrum.kind is Kind.SKY and first.shows_no_light:
             cause = (
                 "shows no light, but is taken as the sky. If it is a dark, name it with --dark or --offset"
             )
             self.options.warn("no light", f"{path}: {cause}.")
-        return True
+        if first.is_all:
+            self._single.add(path)
+            if len(self._kept) * spectrum.counts.size < _COUNTS_KEPT:
+                self._kept[path] = spectrum
+        return spectrum
+
+    def count_records(self) -> int:
+        """Of the sources, which must be files."""
+        count = 0
+        for source in self.sources:
+            with suppress(InputError):  # reading it will tell the user
+                count += 1 if source.path in self._single else count_records(source.path)
+        return count
 
     def warn_of_missing_darks(self) -> None:
         """Call it before the files are fitted."""
@@ -321,9 +348,6 @@ class Inputs:
         if source.channel is None:
             yield from archive_reader.read_spectra(source.path, start, end, self.report)
             return
-        if kept := self._kept.pop(source.path, None):
-            yield changed(kept, channel=source.channel)
-            return
         latest = source.first_time
         with self._going_on(source.path):
             for spectrum in source.spectra(self.options):
@@ -341,15 +365,31 @@ class Inputs:
 
     def _merged(self, start: datetime | None, end: datetime | None) -> Iterator[Spectrum]:
         """Files are opened when their time comes."""
+        sources = [
+            x for x in self.sources if not (end and x.channel and x.first_time and x.first_time >= end)
+        ]
+        singles = self._single_spectra(sources)
         heap: list[tuple[float, int, Spectrum | None, Iterator[Spectrum] | None]] = [
-            (_seconds(source.first_time), index, None, None)
-            for index, source in enumerate(self.sources)
-            if not (end and source.channel and source.first_time and source.first_time >= end)
+            (_seconds(source.first_time), index, None, None) for index, source in enumerate(sources)
         ]
         while heap:
             _, index, spectrum, stream = heapq.heappop(heap)
             if spectrum:
                 yield spectrum
-            stream = stream or self._stream(self.sources[index], start, end)
+            if stream is None:
+                single = next(singles)
+                stream = iter([single]) if single else self._stream(sources[index], start, end)
             if following := next(stream, None):
                 heapq.heappush(heap, (_seconds(following.time), index, following, stream))
+
+    def _single_spectra(self, sources: list[Source]) -> Iterator[Spectrum | None]:
+        """For each source its only spectrum, or None. Those that were not kept are read again."""
+        kept, self._kept = self._kept, {}
+        again = self._first_spectra(
+            [x.path for x in sources if x.path in self._single and x.path not in kept]
+        )
+        for source in sources:
+            spectrum = kept.pop(source.path, None)
+            if not spectrum and source.path in self._single and (first := next(again)).is_all:
+                spectrum = first.spectrum
+            yield spectrum and changed(spectrum, channel=source.channel)

@@ -56,7 +56,7 @@ def _fitted_chunks(series: Series, run: Run) -> Iterator[tuple[str, list[PackedS
 def _batches(series: Series, run: Run) -> Iterator[Batch]:
     settings = series.setups[0].pipeline.fit
     if series.read_stubs:
-        stubs = run.shown(series.read_stubs(run.spread), series.name, series.count)
+        stubs = run.shown(series.read_stubs(run.workers.spread), series.name, series.count)
         return shared_batches(stubs, series.around, settings, run)
     return batches_of(run.shown(series.spectra(), series.name, series.count), settings)
 

@@ -1,7 +1,7 @@
 """From the command's arguments to series."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,7 +19,6 @@ from maxdoas.config.station import StationSettings
 from maxdoas.formats.ancillary.track import read_track
 from maxdoas.formats.errors import naming
 from maxdoas.formats.results.qdoas_table import read_qdoas_table
-from maxdoas.formats.spectra.read import count_records
 from maxdoas.formats.text.decoding import read_blocks
 from maxdoas.formats.text.fast_numbers import count_lines
 from maxdoas.loading.inputs import Inputs
@@ -29,8 +28,8 @@ from maxdoas.loading.weather import WeatherSource
 from maxdoas.loading.window_choice import table_notes
 from maxdoas.retrieval.model.errors import InputError, SettingsError
 from maxdoas.retrieval.model.spectrum import Kind, Spectrum
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.pipeline.scan_finder import is_zenith
-from maxdoas.retrieval.sky.analyser import Spread
 
 _SAME_SITE_DEG = 0.05
 _ANOTHER_SITE = (
@@ -47,9 +46,9 @@ _NO_TIME = "spectra without a time are left out by --start and --end."
 class Plan:
     """Each archive is a series, so is each QDOAS result table, and so are all the other files together."""
 
-    def __init__(self, request: Request, *, shared_disk: bool = False) -> None:
-        """With a `shared_disk`, the workers read an archive's files themselves."""
-        self._request, self._shared_disk = request, shared_disk and not request.as_live
+    def __init__(self, request: Request, spread_for: Callable[[int], Spread] | None = None) -> None:
+        """`spread_for` gives the workers for so many files, if they can open this computer's files."""
+        self._request, self._shared_disk = request, bool(spread_for) and not request.as_live
         self._config = load_overlay(request.config, request.options) if request.config else None
         try:
             settings = self._config.alone() if self._config else StationSettings()
@@ -60,13 +59,19 @@ class Plan:
             options = request.options.over(read_options(settings))
             self._weather = WeatherSource(settings.weather, options)
         self._track = read_track(request.track, options) if request.track else None
-        self.inputs = inputs = Inputs(request.paths, options, tables=True, span=(request.start, request.end))
+        self.inputs = inputs = Inputs(
+            request.paths,
+            options,
+            tables=True,
+            span=(request.start, request.end),
+            spread_for=spread_for or (lambda _: map),
+        )
 
         archives = inputs.take_archives()
         self.series = [self._archive(path) for path in archives]
         if inputs.sources:
             inputs.warn_of_missing_darks()
-            count = sum(_count_records(x.path) for x in inputs.sources)
+            count = inputs.count_records()
             self.series.append(self._series("files", count, self._files, {0: self._own}))
         elif archives and (options.dark or options.offset or options.wavelengths) and not request.config:
             options.warn("own darks", "an archive has its own darks and wavelengths, and keeps them.")
@@ -164,12 +169,6 @@ class Plan:
                 for note in table_notes(fit.of(spectrum.channel), spectrum.wavelengths_nm):
                     self.inputs.options.warn(note, note, kind="note")
             yield spectrum
-
-
-def _count_records(path: Path) -> int:
-    with suppress(InputError):  # reading it will tell the user
-        return count_records(path)
-    return 0
 
 
 def _count_lines(path: Path) -> int:

@@ -26,8 +26,8 @@ def write_products(
             yield scan
 
     products = ProductStage(settings)
-    products.survey(counted, run.spread)
-    for rendered in run.spread(
+    products.survey(counted, run.workers.spread)
+    for rendered in run.workers.spread(
         partial(_rendered, pickle.dumps(products)), _shares(run.shown(scans(), "writing", count))
     ):
         run.output.add(rendered)

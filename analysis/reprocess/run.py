@@ -1,9 +1,8 @@
 """What all the series of one command share."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from rich.console import Console
 from rich.markup import escape
@@ -11,7 +10,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from maxdoas.analysis.reprocess.output import Output
 from maxdoas.analysis.reprocess.spool import Spool
-from maxdoas.analysis.reprocess.workers import Task, Workers
+from maxdoas.analysis.reprocess.workers import Workers
 
 T = TypeVar("T")
 
@@ -24,11 +23,6 @@ class Run:
     workers: Workers
     spool: Spool
     progress: Progress
-
-    def spread(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """A `map` on the workers."""
-        tasks = ((None, Task(partial(work, x))) for x in items)
-        return (answer for _, answer in self.workers.map(tasks, self.spool))
 
     def shown(self, items: Iterable[T], label: str, total: int) -> Iterator[T]:
         bar = self.progress.add_task(escape(label), total=total)

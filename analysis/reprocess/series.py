@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from maxdoas.analysis.reprocess.setups import Setup
 from maxdoas.analysis.reprocess.surroundings import Surroundings
 from maxdoas.retrieval.model.spectrum import Spectrum
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.pipeline.scan_finder import with_scans
-from maxdoas.retrieval.sky.analyser import Spread
 
 Read = Callable[[], Iterator[Spectrum]]
 

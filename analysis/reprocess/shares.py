@@ -47,7 +47,7 @@ def shared_batches(
         spectra = (x for some in batches(stubs, LONGEST_SCAN) for x in Share(some).spectra())
         yield from batches_of(map(around.complete, spectra), settings)
         return
-    for batch, warnings in run.spread(_Job.corrected, _jobs(stubs, around, settings)):
+    for batch, warnings in run.workers.spread(_Job.corrected, _jobs(stubs, around, settings)):
         for cause, message in warnings.items():
             around.warn(cause, message)
         yield batch

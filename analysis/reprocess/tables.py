@@ -56,7 +56,7 @@ def process_table(series: Series, path: Path, request: Request, inputs: Inputs, 
         run.output.write(products.close_scan())
         return
     for key, scans in zip(
-        keys, run.spread(partial(_packed, table), map(run.spool.pickled, keys)), strict=True
+        keys, run.workers.spread(partial(_packed, table), map(run.spool.pickled, keys)), strict=True
     ):
         run.spool.save(key, pickle.dumps(scans))
     write_products(settings.products, lambda: (x for key in keys for x in run.spool.load(key)), run)
@@ -72,7 +72,7 @@ def _rows(path: Path, request: Request, inputs: Inputs, tally: Tally, run: Run) 
         except InputError as fault:  # the pieces before it are still with the workers
             faults.append(fault)
 
-    for read in run.spread(partial(_read, request.covers), pieces()):
+    for read in run.workers.spread(partial(_read, request.covers), pieces()):
         for warning in read.warnings:
             inputs.options.warn(*warning)
         tally.add(read.tally)

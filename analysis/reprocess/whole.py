@@ -1,7 +1,8 @@
 """From a request to a folder of results, for the command and for Python alike."""
 
 import math
-from contextlib import AbstractContextManager
+from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,12 +33,21 @@ def reprocess(
     """Without `workers`, a large input gets one for each core."""
     _check(request, workers, scheduler)
     check_folder(out, force)
-    plan, as_live = Plan(request, shared_disk=not scheduler), request.as_live
-    within = " between --start and --end" if request.start or request.end else ""
-    if not (plan.series or plan.tables):
-        raise InputError(f"the input holds no spectra{within}")
+    with ExitStack() as stack:
+        hiring = _Hiring(1 if request.as_live else workers, scheduler, stack)
+        plan = Plan(request, None if scheduler else lambda files: hiring.workers_for(files).spread)
+        if not (plan.series or plan.tables):
+            raise InputError(f"the input holds no spectra{_within(request)}")
+        spectra = sum(x.count for x in (*plan.series, *(x for x, _ in plan.tables)))
+        return _carried_out(plan, request, hiring.workers_for(spectra), out, force)
+
+
+def _within(request: Request) -> str:
+    return " between --start and --end" if request.start or request.end else ""
+
+
+def _carried_out(plan: Plan, request: Request, pool: Workers, out: Path, force: bool) -> Outcome:
     with (
-        _workers(plan, 1 if as_live else workers, scheduler) as pool,
         open_spool(out) as spool,
         open_output(out, force, request.options) as output,
         progress_bars() as progress,
@@ -46,12 +56,12 @@ def reprocess(
         run = Run(output, pool, spool, progress)
         for series in plan.series:
             output.note_settings(series)
-            (process_as_live if as_live else process_finally)(series, run)
+            (process_as_live if request.as_live else process_finally)(series, run)
         for series, path in plan.tables:
             output.note_settings(series)
             process_table(series, path, request, plan.inputs, run)
         if not output.tables["spectrum"].rows:
-            raise InputError(f"the input holds no spectra of the sky{within}")
+            raise InputError(f"the input holds no spectra of the sky{_within(request)}")
     return Outcome(output.summary(), output.fitted, plan.inputs.broken)
 
 
@@ -69,8 +79,21 @@ def _check(request: Request, workers: int | None, scheduler: str | None) -> None
         raise SettingsError("--replace-site and --track both give the position; choose one")
 
 
-def _workers(plan: Plan, count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
-    if scheduler:
-        return dask_workers(scheduler)
-    many = sum(x.count for x in (*plan.series, *(x for x, _ in plan.tables))) >= _WORTH_WORKERS
-    return local_workers(count or (available_cores() if many else 1))
+class _Hiring:
+    """Workers, once there is enough for them to do."""
+
+    def __init__(self, count: int | None, scheduler: str | None, stack: ExitStack) -> None:
+        self._count, self._scheduler, self._stack = count, scheduler, stack
+
+    def workers_for(self, spectra: int) -> Workers:
+        return self._hired if self._count or self._scheduler or spectra >= _WORTH_WORKERS else self._none
+
+    @cached_property
+    def _hired(self) -> Workers:
+        if self._scheduler:
+            return self._stack.enter_context(dask_workers(self._scheduler))
+        return self._stack.enter_context(local_workers(self._count or available_cores()))
+
+    @cached_property
+    def _none(self) -> Workers:
+        return self._stack.enter_context(local_workers(1))

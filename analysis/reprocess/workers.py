@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any, TypeVar
 
@@ -44,7 +44,13 @@ class Workers:
         self._executor = executor
         self._ahead = min(2 * count + 2, _MOST_AHEAD) if executor else 0
 
-    def map(self, jobs: Iterable[tuple[T, Task | None]], spool: Spool) -> Iterator[tuple[T, Any]]:
+    def spread(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """Like the built-in `map`."""
+        return (answer for _, answer in self.map((None, Task(partial(work, x))) for x in items))
+
+    def map(
+        self, jobs: Iterable[tuple[T, Task | None]], spool: Spool | None = None
+    ) -> Iterator[tuple[T, Any]]:
         """Each item with its task's answer, in order. Only a few jobs are taken ahead."""
         started: deque[tuple[T, Callable[[], Any]]] = deque()
         try:
@@ -60,11 +66,11 @@ class Workers:
         except CancelledError:
             raise SurroundingsError(f"the connection to the scheduler was lost; {_RESUME}") from None
 
-    def _start(self, task: Task | None, spool: Spool) -> Callable[[], Any]:
+    def _start(self, task: Task | None, spool: Spool | None) -> Callable[[], Any]:
         if task is None:
             return lambda: None
         key = task.key
-        if key and spool.holds(key):
+        if key and spool and spool.holds(key):
             return lambda: spool.load(key)
         pickled = pickle.dumps(task.call, pickle.HIGHEST_PROTOCOL)  # which spares a copy of each array
         future: Future[bytes] = Future()
@@ -74,7 +80,7 @@ class Workers:
             future.set_result(_run(_software(), pickled))
 
         def finish() -> Any:
-            if key:
+            if key and spool:
                 spool.save(key, future.result())
             return pickle.loads(future.result())
 

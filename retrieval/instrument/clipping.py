@@ -1,6 +1,6 @@
 """Saturation in files, which rarely state the full scale. A saturated detector leaves a level top."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from maxdoas.retrieval.model.spectrum import Spectrum
 _SMALLEST_FULL_SCALE = 4000  # below this, three equal counts in a row may be chance
 
 
-def is_clipped(raw: Spectrum, windows: Iterable[Window]) -> bool:
+def is_clipped(raw: Spectrum, windows_for: Callable[[Spectrum], Iterable[Window]]) -> bool:
     """Whether three neighbours within a window share the spectrum's highest count."""
     top = raw.counts.max(initial=0.0)
     level = raw.counts == top
     if top < _SMALLEST_FULL_SCALE or np.count_nonzero(level) < 3:
         return False
-    for window in windows:
+    for window in windows_for(raw):
         inside = level[slice(*raw.wavelengths_nm.searchsorted(window.limits_nm))]
         if not inside.all() and (inside[:-2] & inside[1:-1] & inside[2:]).any():
             return True

@@ -64,7 +64,7 @@ class Corrector:
         return bool(place)
 
     def _marked_if_clipped(self, raw: Spectrum) -> Spectrum:
-        if not raw.full_scale_counts and is_clipped(raw, self._settings.of(raw.channel).windows_for(raw)):
+        if not raw.full_scale_counts and is_clipped(raw, self._settings.of(raw.channel).windows_for):
             return replace(raw, flags=raw.flags | {Flag.SATURATED})
         return raw
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from maxdoas.retrieval.mobile.offset_method import OffsetMethod
 from maxdoas.retrieval.model.results import mean_of
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.model.view import View
 from maxdoas.retrieval.pipeline.scan_product import Findings, ProductStageSettings, Scan, ScanProduct
-from maxdoas.retrieval.sky.analyser import Spread
 
 
 class OffsetProduct(ScanProduct):

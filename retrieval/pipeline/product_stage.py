@@ -14,12 +14,12 @@ from maxdoas.retrieval.model.catalogue import FROM_THE_SCAN
 from maxdoas.retrieval.model.errors import SurroundingsError
 from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.results import LAST_FIELDS, Record, Row, ScanResult, mean_of
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.model.view import View
 from maxdoas.retrieval.pipeline.failures import guarded
 from maxdoas.retrieval.pipeline.fit_batch import Fitted
 from maxdoas.retrieval.pipeline.products import CATALOGUE, PRODUCTS
 from maxdoas.retrieval.pipeline.scan_product import ProductStageSettings, Scan
-from maxdoas.retrieval.sky.analyser import Spread
 
 __all__ = ["ProductStage", "ProductStageSettings"]
 

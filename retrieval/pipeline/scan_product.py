@@ -10,8 +10,9 @@ from maxdoas.retrieval.mobile.offset_method import OffsetSettings
 from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.quantity import Quantity, Topic
 from maxdoas.retrieval.model.results import Row
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.model.view import View
-from maxdoas.retrieval.sky.analyser import SkySettings, Spread
+from maxdoas.retrieval.sky.analyser import SkySettings
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Any
 
 from maxdoas.retrieval.model.flags import Flag
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.model.view import View
 from maxdoas.retrieval.pipeline.scan_product import Findings, ProductStageSettings, Scan, ScanProduct
-from maxdoas.retrieval.sky.analyser import Analysis, ScanAnalyser, Spread
+from maxdoas.retrieval.sky.analyser import Analysis, ScanAnalyser
 from maxdoas.retrieval.sky.quality import at_best_suspect
 
 _SPOILS_COLUMNS = frozenset({Flag.COOLER_UNSTABLE, Flag.NO_DARK, Flag.LOW_SIGNAL})

@@ -1,12 +1,13 @@
 """From the views of one elevation scan to its sky, its sky class and its water vapour column."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from maxdoas.retrieval.model.flags import Flag
+from maxdoas.retrieval.model.spread import Spread
 from maxdoas.retrieval.model.view import Measured, View, first_time
 from maxdoas.retrieval.sky.bands import PUBLISHED_PAIR_NM, colour_pair
 from maxdoas.retrieval.sky.calibration import SPELL_S
@@ -30,7 +31,6 @@ from maxdoas.retrieval.sky.water import Source, judged, water_fields
 __all__ = ["Analysis", "ScanAnalyser", "SkySettings"]
 
 H2O_BANDS_NM = {610, 670}  # a spectrometer that has both covers the 650 nm band
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # like `map`
 _FIRST_SURVEYED = 200  # scans, of which each spell gives two; in a longer record it gives one
 
 

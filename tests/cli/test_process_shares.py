@@ -98,7 +98,7 @@ def test_the_results_and_the_warnings_are_those_of_one_reader(
         )
 
     shared = run(tmp_path / "shared", 2)
-    monkeypatch.setattr(whole, "Plan", lambda request, shared_disk: plan.Plan(request))
+    monkeypatch.setattr(whole, "Plan", lambda request, _: plan.Plan(request))
     assert shared == run(tmp_path / "alone", 1)
     rows, told = table(tmp_path / "shared", "spectra"), " ".join(shared[2])
     assert "is damaged" in told

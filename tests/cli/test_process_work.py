@@ -1,5 +1,6 @@
 """Workers, Dask and resuming: whichever way the work is done, the files come out the same."""
 
+import shutil
 import signal
 import socket
 import subprocess
@@ -7,14 +8,16 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from datetime import timedelta
 
 import psutil
 import pytest
 
 from maxdoas.analysis.reprocess import workers
 from maxdoas.analysis.reprocess.spool import FOLDER
+from maxdoas.loading import first_spectra, inputs
 from maxdoas.retrieval.pipeline import fit_batch, scan_finder
-from process_support import contents, recorded, scans
+from process_support import contents, recorded, scans, table
 
 SPECTRA = scans(12)
 SMALL_CHUNKS = """
@@ -181,3 +184,24 @@ def test_a_scheduler_that_does_not_answer_is_named(maxdoas, arguments, tmp_path,
     status, _, logged = maxdoas(*arguments, "--out", tmp_path / "out", "--scheduler", address)
     assert status == 1
     assert f"no Dask scheduler answers at {address}" in logged
+
+
+def test_workers_that_read_a_folder_get_what_one_reader_gets(maxdoas, arguments, tmp_path, monkeypatch):
+    """Some files are kept from the first look, and the others are read again."""
+    folder = tmp_path / "files"
+    assert maxdoas("export", arguments[1], "--format", "std", "--out", folder)[0] == 0
+    paths = sorted(folder.iterdir())
+    paths[20].write_text(paths[20].read_text()[:500])
+    shutil.copy(paths[7], folder / "copy.std")
+    recorded(folder / "several.nc", scans(2, SPECTRA[-1].time + timedelta(minutes=1)))
+
+    def run(out, workers):
+        status, _, logged = maxdoas("process", folder, "--out", out, "--workers", workers)
+        return status, contents(out), [x for x in logged.splitlines() if x.startswith(("warn", "err"))]
+
+    alone = run(tmp_path / "alone", 1)
+    monkeypatch.setattr(inputs, "_COUNTS_KEPT", 10 * SPECTRA[0].counts.size)
+    monkeypatch.setattr(first_spectra, "_FILES_A_TASK", 4)
+    assert run(tmp_path / "shared", 2) == alone
+    assert len(table(tmp_path / "shared", "spectra")) == len(SPECTRA) - 1 + 6
+    assert (alone[0], " ".join(alone[2]).count(paths[20].name)) == (1, 1)
