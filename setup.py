@@ -1,5 +1,6 @@
 """Compiles kernel/ during the installation. All else is in pyproject.toml."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from kernel.files import FOLDER
 
 class BuildWithKernel(build_py):
     def run(self) -> None:
+        built = Path(self.build_lib, "maxdoas")
+        shutil.rmtree(built, ignore_errors=True)  # setuptools would keep files of the last build
         super().run()
-        compile_into(FOLDER if self.editable_mode else Path(self.build_lib, "maxdoas", "kernel"))
+        compile_into(FOLDER if self.editable_mode else built / "kernel")
 
 
 class ForOnePlatform(Distribution):

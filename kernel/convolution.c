@@ -40,6 +40,8 @@ static double hat(const double *nodes, ptrdiff_t count, ptrdiff_t node, double a
     ptrdiff_t other = at < nodes[node] ? node - 1 : node + 1;
     if (other < 0 || other == count)
         return 1;
+    if (nodes[other] == nodes[node])
+        return 0;
     double weight = (nodes[other] - at) / (nodes[other] - nodes[node]);
     return weight > 0 ? weight : 0;
 }

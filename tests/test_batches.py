@@ -76,6 +76,21 @@ def test_the_coarse_convolution_agrees_with_the_fine_one(slit):
     assert np.abs(coarse - fine).max() < 1e-4 * fine.max()
 
 
+def test_two_nodes_may_lie_at_one_wavelength():
+    grid_nm, at_nm = fine_grid(600, 690), np.linspace(620, 660, 300)
+    lines, slits = cross_section("h2o", grid_nm), [Slit(0.5), Slit(1.0)]
+    expected = np.where(at_nm < 640, *(convolve(grid_nm, lines, at_nm, x) for x in slits))
+    apart = convolve_varying(grid_nm, lines, at_nm, [640, 640], slits) - expected
+    assert np.abs(apart[np.abs(at_nm - 640) > 0.2]).max() < 1e-4 * expected.max()
+
+
+@pytest.mark.parametrize(("at_nm", "fwhm_nm"), [([650.0], -0.1), ([650.0], np.nan), ([np.nan], 1), ([], 1)])
+def test_a_convolution_that_makes_no_sense_is_refused(at_nm, fwhm_nm):
+    grid_nm = fine_grid(600, 690)
+    with pytest.raises(ValueError, match=r"positive width|no wavelengths"):
+        convolve_varying(grid_nm, grid_nm, np.array(at_nm), [650], [Slit(fwhm_nm)])
+
+
 TEXTS = st.text(' ,"=a-:1\n', max_size=3)
 CELLS = st.none() | st.booleans() | st.integers(-2, 2) | st.floats() | TEXTS
 

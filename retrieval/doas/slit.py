@@ -96,6 +96,8 @@ def convolve_varying(
     That agrees with `convolve` to 1e-4 of the highest value or better.
     """
     step = (grid_nm[-1] - grid_nm[0]) / (grid_nm.size - 1)
+    if not (step > 0 and all(x.reach_nm > 0 for x in slits)):
+        raise ValueError("a slit must have a positive width, and the grid must rise")
     factor = max(1, int(min(x.longest_step_nm for x in slits) / step))
     half = math.ceil(max(x.reach_nm for x in slits) / step / factor)
     position = ((at_nm - grid_nm[0]) / step).clip(0, grid_nm.size - 1) / factor
