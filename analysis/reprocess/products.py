@@ -9,7 +9,7 @@ from maxdoas.analysis.reprocess.run import Run
 from maxdoas.retrieval.pipeline.packed_scan import PackedScan
 from maxdoas.retrieval.pipeline.product_stage import ProductStage, ProductStageSettings
 
-_SPECTRA_A_TASK = 1000  # scans are explained together, and that pays from about a hundred on
+_SPECTRA_A_TASK = 2400  # scans are explained together, which pays the more the more there are
 
 
 def write_products(

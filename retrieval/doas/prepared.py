@@ -26,7 +26,7 @@ from maxdoas.retrieval.model.flags import Flag
 from maxdoas.retrieval.model.spectrum import FloatArray, Spectrum
 from maxdoas.retrieval.model.view import Band
 
-_CHUNK_VALUES = 32_000  # so that the work on a chunk of spectra stays in the processor's cache
+_CHUNK_VALUES = 128_000  # few enough for the processor's cache; a chunk's rows share the work on a hot pixel
 _FEWEST_PIXELS = 20
 _LINE_LIST_ERROR = 0.05  # the table's lines are those of one pressure and temperature
 _STRUCTURED_RESIDUAL = 4.0  # a residual against the atlas is no white noise, and misleads so much more

@@ -1,7 +1,7 @@
 """From the views of one elevation scan to its sky, its sky class and its water vapour column."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from maxdoas.retrieval.sky.bands import PUBLISHED_PAIR_NM, colour_pair
 from maxdoas.retrieval.sky.calibration import SPELL_S
 from maxdoas.retrieval.sky.classes import Glance, classify
 from maxdoas.retrieval.sky.curves import ELEVATIONS_DEG
-from maxdoas.retrieval.sky.explanation import Explainer, Explanation, first_attempts
+from maxdoas.retrieval.sky.explanation import Explanation, first_attempts
 from maxdoas.retrieval.sky.faults import Faults
 from maxdoas.retrieval.sky.gas_equations import Gases, fit_checked
 from maxdoas.retrieval.sky.gas_fit import GasFit
@@ -23,6 +23,7 @@ from maxdoas.retrieval.sky.lessons import Lesson, lessons_of, unit_of
 from maxdoas.retrieval.sky.levels import Calibrations, Key, Level, keys_of
 from maxdoas.retrieval.sky.observations import Offsets
 from maxdoas.retrieval.sky.reading import HIGHEST_SZA_DEG, votes_of
+from maxdoas.retrieval.sky.retries import Explainer
 from maxdoas.retrieval.sky.roughness import Cover
 from maxdoas.retrieval.sky.settings import SkySettings
 from maxdoas.retrieval.sky.sweep import Sweep
@@ -114,8 +115,11 @@ class ScanAnalyser:
     def _explained(self, sweeps: Sequence[Sweep], offsets: Sequence[Offsets]) -> list[Analysis]:
         results, wet, waters = [], [], []
         attempts = first_attempts(sweeps, offsets, self._settings.pointing_error_deg)
-        for whole, own_offsets, attempt in zip(sweeps, offsets, attempts, strict=True):
-            results.append(result := self._with_sky(whole, own_offsets, attempt))
+        explainer = Explainer(attempts, offsets, self._gatherer, self._settings.pointing_error_deg)
+        for at, (whole, own_offsets, attempt) in enumerate(zip(sweeps, offsets, attempts, strict=True)):
+            results.append(
+                result := self._with_sky(whole, partial(explainer.explain, at) if attempt else None)
+            )
             sweep = result.sky.sweep if result.sky else whole
             if source := Source.best(sweep, weak_band=self._settings.weak_water_band):
                 self._add_geometric(result, sweep, source, checked=attempt is not None)
@@ -126,15 +130,12 @@ class ScanAnalyser:
             _add_water(result, *checked)
         return results
 
-    def _with_sky(self, sweep: Sweep, offsets: Offsets, attempt: Explanation | None) -> Analysis:
+    def _with_sky(self, sweep: Sweep, explain: Callable[[Faults], Explanation] | None) -> Analysis:
         result, time_s = Analysis(), sweep.time.timestamp()
         faults, self._faults = self._faults.at(time_s), Faults()
-        if attempt is None:
+        if explain is None:
             return Analysis(flags={Flag.INCOMPLETE_SCAN if len(sweep) < 2 else Flag.OUTSIDE_TABLES})
-        pointing_deg = self._settings.pointing_error_deg
-        found = Explainer(self._gatherer, pointing_deg, offsets, faults.stuck, faults.lasting_deg).explain(
-            attempt
-        )
+        found = explain(faults)
         self._faults = faults.after(found, time_s)
         result.fields["misfit"] = found.fit.misfit.rms
         if not found.holds:

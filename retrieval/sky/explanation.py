@@ -1,24 +1,16 @@
-"""Looking for a sky that explains a scan: which kind to try, and what else if that fits badly."""
+"""Looking for a sky that explains a scan: which kinds to try, and which of them to believe."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from maxdoas.retrieval.sky.estimation import Question, fit_skies
-from maxdoas.retrieval.sky.gathering import SAME_ELEVATION_DEG, Gatherer
 from maxdoas.retrieval.sky.observations import Observations, Offsets
 from maxdoas.retrieval.sky.reading import Ballot, Reading, Vote, read, votes_of
 from maxdoas.retrieval.sky.sky_fit import SkyFit
 from maxdoas.retrieval.sky.sweep import Sweep
 
-FEWEST_TO_LEAVE_ONE_OUT = 4  # directions
-_WORTH_A_TRY = 0.02  # the probability of another kind of sky, or of a spoilt view
-_RARE = 0.01  # that of a spoilt view which only the fit shows, or of a changed instrument
-# Logits. In the classifier's training 3 in 100 scans are stuck, but 9 in 10 after one that is. A lowest view
-# is spoilt in 5 of 100 scans, but in 9 of 10 if it was in the last two, for a tree or a roof stays.
-_STAYS_STUCK, _STAYS_SPOILT = 5.7, 5.1
+WORTH_A_TRY = 0.02  # the probability of another kind of sky, or of a spoilt view
 
 
 @dataclass(frozen=True)
@@ -82,61 +74,6 @@ def first_attempts(
 def _second_question(first: Explanation) -> Question | None:
     """If the likeliest kind of sky fits badly, the second is fitted too."""
     probability, hypothesis = first.reading.hypotheses()[1]
-    if probability < max(_WORTH_A_TRY, first.probability * first.credit / 3) or first.credit == 1:
+    if probability < max(WORTH_A_TRY, first.probability * first.credit / 3) or first.credit == 1:
         return None
     return Question(first.fit.observations, hypothesis, first.reading.first_guess(hypothesis))
-
-
-@dataclass(frozen=True)
-class Explainer:
-    gatherer: Gatherer
-    pointing_error_deg: float
-    offsets: Offsets
-    was_stuck: bool
-    was_spoilt_deg: float | None  # the elevation that the last two scans left out on their own evidence
-
-    def explain(self, first_attempt: Explanation) -> Explanation:
-        """The likeliest of those tried."""
-        if (whole := self._remembering(first_attempt)).stuck:
-            return whole
-        best, best_odds = whole, 0.0
-        for odds, found in self._candidates(whole):
-            odds *= found.probability * found.credit * (1 if found.holds else 1e-50)
-            if odds > best_odds:
-                best, best_odds = found, odds
-            if best_odds > 0.3:
-                break
-        return best
-
-    def _candidates(self, whole: Explanation) -> Iterator[tuple[float, Explanation]]:
-        """Each with the probability of what it assumes besides its sky."""
-        sweep, unaided = whole.sweep, whole.reading.spoilt
-        again = (
-            np.abs(sweep.direction.elevation_deg - (self.was_spoilt_deg or math.nan)) <= SAME_ELEVATION_DEG
-        )
-        raised = unaided * np.exp(_STAYS_SPOILT * again)
-        spoilt = raised / (raised + 1 - unaided)
-        suspect = int(spoilt.argmax())
-        may_drop = len(sweep) >= FEWEST_TO_LEAVE_ONE_OUT
-        yield 1 - spoilt[suspect] * may_drop, whole.weighed()
-        suspects = {suspect: spoilt[suspect]} if spoilt[suspect] > _WORTH_A_TRY else {}
-        if not whole.fit.misfit.close and (odd := whole.fit.odd_direction()) is not None:
-            suspects.setdefault(odd, _RARE)
-        for direction, odds in suspects.items() if may_drop else ():
-            if found := self._attempt(self.gatherer.without(sweep, direction)):
-                elevation_deg = float(sweep.direction.elevation_deg[direction])
-                suspected = bool(again[direction] and unaided[direction] < 0.5)
-                yield odds, replace(found.weighed(), left_out_deg=elevation_deg, suspected=suspected)
-        # The instrument may have changed, and a wrong calibration must not keep it from being learnt anew.
-        observations = whole.fit.observations
-        if not whole.fit.misfit.close and observations.free_offsets < len(observations.signals):
-            blind = replace(self, offsets=lambda _: None)
-            if found := blind._attempt(sweep):
-                yield _RARE, found.weighed()
-
-    def _attempt(self, sweep: Sweep) -> Explanation | None:
-        (found,) = first_attempts([sweep], [self.offsets], self.pointing_error_deg)
-        return found and self._remembering(found)
-
-    def _remembering(self, found: Explanation) -> Explanation:
-        return replace(found, stuck=found.reading.stuck + _STAYS_STUCK > 0) if self.was_stuck else found

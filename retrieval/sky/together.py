@@ -14,7 +14,7 @@ from maxdoas.retrieval.model.spectrum import FloatArray
 T = TypeVar("T")
 U = TypeVar("U")
 
-_MOST = 64
+_MOST = 128
 
 
 def together(
