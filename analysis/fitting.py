@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxdoas.archive import reader as archive_reader
+from maxdoas.formats.batches import in_bursts
 from maxdoas.loading.inputs import Inputs
 from maxdoas.retrieval.doas.fits import Fits
 from maxdoas.retrieval.doas.prepared import PreparedWindow
@@ -49,7 +50,7 @@ def fit_inputs(
         if electrons_per_count:
             spectra = (changed(x, electrons_per_count=electrons_per_count) for x in spectra)
         chunker = Chunker(settings)
-        for chunk in chunker.chunks(batches_of(with_scans(spectra), settings)):
+        for chunk in chunker.chunks(batches_of(in_bursts(with_scans(in_bursts(spectra))), settings)):
             problems |= chunker.channels.problems()
             if channel.reference and not chunk.references:
                 raise InputError("; ".join(problems.values()))

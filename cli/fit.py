@@ -9,6 +9,7 @@ from typing import Annotated, cast, get_args
 import typer
 
 from maxdoas.analysis.fitting import FittedSpectra, fit_inputs
+from maxdoas.analysis.garbage import seldom_collected
 from maxdoas.cli.fit_table import FitTable, print_calibration
 from maxdoas.cli.options import with_read_options
 from maxdoas.config.window import BUILT_IN
@@ -76,7 +77,7 @@ def fit(
     # The pipeline goes by time. Against one reference, the rows follow the files as they were named.
     order = [x.path for x in inputs.sources if x.channel]
     as_named = files if channel.reference and order != files and set(order) <= set(files) else None
-    with FitTable(as_csv=csv, order=as_named) as table:
+    with seldom_collected(), FitTable(as_csv=csv, order=as_named) as table:
         for number, batch in enumerate(fit_inputs(inputs, channel, electrons_per_count)):
             if number == 0:
                 print_calibration(batch.prepared)

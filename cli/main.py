@@ -69,6 +69,7 @@ def _built_without_collecting(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # Our matrices are small: BLAS threads would only cost memory, and make results depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
     build = _built_without_collecting if arguments is None else build_app  # another program's is left alone
     arguments = sys.argv[1:] if arguments is None else arguments
     try:

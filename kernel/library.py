@@ -14,6 +14,7 @@ _SIGNATURES = {  # the result, and the arguments
     "convolve": ("i", "pnnnppnnpnp"),
     "count_lines": ("n", "pn"),
     "read_columns": ("i", "pnnnp"),
+    "read_after_starts": ("i", "pnpnnp"),
 }
 _DOUBLE = np.dtype(np.float64)
 

@@ -128,8 +128,42 @@ static inline const char *read_like(Shape shape, const char *at, double *number)
     uint64_t units = as_word(at, shape.units), decimals = as_word(point + 1, shape.decimals);
     if (*point != '.' || *end > ' ' || beyond_nine(units) | beyond_nine(decimals))
         return NULL;
-    *number = (value_of(units) * TENS[shape.decimals] + value_of(decimals)) / TENS[shape.decimals];
+    double scale = TENS[shape.decimals];
+    if (shape.units + shape.decimals <= WORD)
+        *number = value_of(units >> 8 * shape.decimals | decimals) / scale;
+    else
+        *number = (value_of(units) * scale + value_of(decimals)) / scale;
     return end;
+}
+
+static inline const char *after_blanks(const char *at)
+{
+    while (is_blank(*at))
+        at++;
+    return at;
+}
+
+/* Returns the place after the next number, or NULL if there is none. */
+static inline const char *read_cell(const char *at, const char *end, double *number, Shape *shape)
+{
+    at = after_blanks(at);
+    const char *after = end - at > 2 * WORD ? read_like(*shape, at, number) : NULL;
+    return after ? after : read_number(at, number, shape);
+}
+
+/* Returns the start of the next line, or NULL if this one goes on. */
+static inline const char *after_line(const char *at)
+{
+    if (*at != '\n')
+        at = after_blanks(at);
+    return *at == '\n' ? at + 1 : NULL;
+}
+
+static inline int is_same(const char *one, const char *other, ptrdiff_t size)
+{
+    if (size < WORD || size > 2 * WORD)
+        return !memcmp(one, other, size);
+    return !memcmp(one, other, WORD) && !memcmp(one + size - WORD, other + size - WORD, WORD); /* needs no call */
 }
 
 ptrdiff_t count_lines(const char *text, ptrdiff_t size)
@@ -150,24 +184,28 @@ ptrdiff_t count_lines(const char *text, ptrdiff_t size)
  * A zero must follow the text, as it follows Python's bytes. */
 int read_columns(const char *text, ptrdiff_t size, ptrdiff_t rows, ptrdiff_t width, double *columns)
 {
-    const char *at = text, *end = text + size, *after;
+    const char *at = text, *end = text + size;
     Shape shapes[SHAPES] = {{0, 0}};
     for (ptrdiff_t row = 0; row < rows; row++) {
-        for (size_t column = 0; column < (size_t)width; column++, at = after) {
-            double *number = columns + column * rows + row;
-            Shape *shape = shapes + column % SHAPES;
-            if (column && !is_blank(*at++))
+        for (size_t column = 0; column < (size_t)width; column++)
+            if ((column && !is_blank(*at++))
+                || !(at = read_cell(at, end, columns + column * rows + row, shapes + column % SHAPES)))
                 return 0;
-            while (is_blank(*at))
-                at++;
-            after = end - at > 2 * WORD ? read_like(*shape, at, number) : NULL;
-            if (!after && !(after = read_number(at, number, shape)))
-                return 0;
-        }
-        while (is_blank(*at))
-            at++;
-        if (*at++ != '\n')
+        if (!(at = after_line(at)))
             return 0;
     }
+    return at == end;
+}
+
+/* The same for lines that are each a known text, from `starts[rows][length]`, and then one number. */
+int read_after_starts(const char *text, ptrdiff_t size, const char *starts, ptrdiff_t rows, ptrdiff_t length,
+                      double *column)
+{
+    const char *at = text, *end = text + size;
+    Shape shape = {0, 0};
+    for (ptrdiff_t row = 0; row < rows; row++)
+        if (end - at < length || !is_same(at, starts + row * length, length)
+            || !(at = read_cell(at + length, end, column + row, &shape)) || !(at = after_line(at)))
+            return 0;
     return at == end;
 }

@@ -16,6 +16,7 @@ import numpy as np
 
 from maxdoas.archive import reader as archive_reader
 from maxdoas.archive.listing import left_out
+from maxdoas.formats.batches import in_bursts
 from maxdoas.formats.options import ReadOptions
 from maxdoas.formats.spectra.kinds import names_other_light
 from maxdoas.formats.spectra.outside import read_file_table
@@ -350,7 +351,7 @@ class Inputs:
             return
         latest = source.first_time
         with self._going_on(source.path):
-            for spectrum in source.spectra(self.options):
+            for spectrum in in_bursts(source.spectra(self.options)):
                 if latest and spectrum.time and spectrum.time < latest:
                     self.options.warn(
                         "time order", f"{source.path}: its records go back in time; taking them as they come."

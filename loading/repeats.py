@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from maxdoas.retrieval.model.deferred import Deferred
-from maxdoas.retrieval.model.spectrum import Kind, Spectrum
+from maxdoas.retrieval.model.spectrum import FloatArray, Kind, Spectrum
 
 _REMEMBERED = 50_000  # some weeks of spectra; copies in other files come at the same time anyway
 _SAME_S = 1.0  # STD files round their times
@@ -15,19 +15,19 @@ _SAME_S = 1.0  # STD files round their times
 
 def fingerprint(spectrum: Spectrum) -> int:
     """It is the same for a spectrum in a file and for its copy in an archive."""
-    if isinstance(spectrum, Deferred):
-        counts = spectrum.crc32
-    else:
-        with np.errstate(over="ignore"):
-            counts = zlib.crc32(spectrum.counts.astype("<f4").tobytes())
+    counts = spectrum.crc32 if isinstance(spectrum, Deferred) else _crc32_as_stored(spectrum.counts)
     return hash((spectrum.time or spectrum.source, spectrum.elevation_deg, spectrum.azimuth_deg, counts))
+
+
+@np.errstate(over="ignore")
+def _crc32_as_stored(counts: FloatArray) -> int:
+    return zlib.crc32(counts.astype("<f4", order="C").data)
 
 
 def _is_copy(one: Spectrum, other: Spectrum) -> bool:
     """Also in another format, which rounds in its own way."""
     return (
-        one.source != other.source
-        and one.time is not None
+        one.time is not None
         and other.time is not None
         and abs((one.time - other.time).total_seconds()) < _SAME_S
         and one.channel == other.channel
@@ -45,7 +45,7 @@ def once_each(spectra: Iterable[Spectrum], warn: Callable[[str, str], None]) -> 
     for spectrum in spectra:
         if spectrum.kind is Kind.SKY and spectrum.time:
             key = hash((fingerprint(spectrum), spectrum.channel))
-            if key in seen or any(_is_copy(spectrum, x) for x in latest):
+            if key in seen or any(x.source != spectrum.source and _is_copy(spectrum, x) for x in latest):
                 warn(
                     "repeats",
                     f"{spectrum.source or 'the archive'}: the spectrum of "

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import emulated_sky
 from formats_support import saved, utc
+from maxdoas.formats.batches import in_bursts
 from maxdoas.formats.results.csv_text import csv_cell, csv_text
 from maxdoas.formats.spectra.read import read_spectra
 from maxdoas.retrieval.doas.atlas import cross_section, fine_grid
@@ -117,17 +118,38 @@ def test_columns_give_the_text_that_a_csv_writer_gives(rows):
         ("403", None),
     ],
 )
-def test_a_later_record_is_read_as_carefully_as_the_first(tmp_path, line, count):
-    def record(time, fourth):
-        pixels = "".join(f"{fourth}\n" if n == 3 else f"{400 + n} {n}\n" for n in range(10))
-        return f"Date (DD/MM/YYYY) = 21/06/2024\nUTC Time (hh:mm:ss) = {time}\n{pixels}"
-
-    spectra = read_spectra(saved(tmp_path, record("12:00:00", "403 3") + record("12:01:00", line)), utc())
+@pytest.mark.parametrize("before", [1, 6])
+def test_a_later_record_is_read_as_carefully_as_the_first(tmp_path, line, count, before):
+    spectra = read_spectra(saved(tmp_path, record("403 3") * before + record(line)), utc())
     if count is None:
-        with pytest.raises(InputError, match="line 18"):
+        with pytest.raises(InputError, match=f"line {12 * before + 6}"):
             list(spectra)
     else:
-        assert [x.counts[3] for x in spectra] == [3, count]
+        assert [x.counts[3] for x in spectra] == [3] * before + [count]
+
+
+def record(fourth):
+    pixels = "".join(f"{fourth}\n" if n == 3 else f"{400 + n} {n}\n" for n in range(10))
+    return f"Date (DD/MM/YYYY) = 21/06/2024\nUTC Time (hh:mm:ss) = 12:00:00\n{pixels}"
+
+
+def test_each_record_has_its_own_wavelengths(tmp_path):
+    written = [403] * 6 + [403.5, 403.5, 403, 403]
+    spectra = read_spectra(saved(tmp_path, "".join(record(f"{x} 3") for x in written)), utc())
+    assert [x.wavelengths_nm[3] for x in spectra] == written
+
+
+@given(st.integers(0, 200))
+def test_bursts_give_all_items_before_a_fault(count):
+    def failing():
+        yield from range(count)
+        raise InputError("the end")
+
+    assert list(in_bursts(range(count))) == list(range(count))
+    seen = []
+    with pytest.raises(InputError):
+        seen.extend(in_bursts(failing()))
+    assert seen == list(range(count))
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))

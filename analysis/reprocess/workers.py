@@ -22,13 +22,13 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from maxdoas.analysis.garbage import OBJECTS_BETWEEN_COLLECTIONS, seldom_collected
 from maxdoas.analysis.reprocess.spool import Spool
 from maxdoas.retrieval.model.errors import SettingsError, SurroundingsError
 
 T = TypeVar("T")
 
 _MOST_AHEAD = 16  # tasks in flight: memory stays bounded, and one reader could not feed more
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than a chunk holds, or collecting takes 5 % of the time
 _CONNECT_TIMEOUT_S = 10
 _RESUME = "run the same command again to resume"
 
@@ -98,12 +98,10 @@ def local_workers(count: int) -> Iterator[Workers]:
     # Not forked: the open netCDF files and the progress bar's thread would not survive that.
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(count, _MOST_AHEAD), context, _begin_worker) if count > 1 else None
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        yield Workers(pool, count)
+        with seldom_collected():
+            yield Workers(pool, count)
     finally:
-        gc.set_threshold(*thresholds)
         if pool:
             pool.shutdown(cancel_futures=True)
 
@@ -145,7 +143,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
 def _begin_worker() -> None:
     """Ctrl-C is the parent's to handle, and no worker outlives it, even after `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
     def watch() -> None:
         parent = multiprocessing.parent_process()

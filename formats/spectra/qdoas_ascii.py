@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from maxdoas.formats.batches import in_bursts
 from maxdoas.formats.errors import FormatError, at_line
 from maxdoas.formats.limits import MAX_RECORDS, MAX_SPECTRUM_CHARACTERS
 from maxdoas.formats.options import DateOrder, ReadOptions
@@ -14,7 +15,7 @@ from maxdoas.formats.spectra.kinds import kind_of_type, not_sky
 from maxdoas.formats.spectra.record import Facts, Grid, build, check_pixels, grid_of
 from maxdoas.formats.text import cells
 from maxdoas.formats.text.decoding import read_blocks
-from maxdoas.formats.text.fast_numbers import count_lines, parse_columns
+from maxdoas.formats.text.fast_numbers import FirstColumn, count_lines, parse_columns
 from maxdoas.formats.text.numbers import Block, is_blank, is_data, parse_block
 from maxdoas.formats.text.times import Stamp, parse_clock, parse_stamp, settle_order
 from maxdoas.retrieval.model.spectrum import FloatArray, Spectrum
@@ -40,6 +41,7 @@ _KEYS = {
     "longitude": "longitude",
     "altitude": "altitude_m",
 }
+_WORTH_REMEMBERING = 3  # records; for fewer, the first column is quicker read again
 _MARK = re.compile(
     r'^[ \t"]*(#\s*size of the detector|date\W+dd/mm/yyyy|utc (start )?time|viewing elevation angle)[^=\n]*=',
     re.I | re.M,
@@ -77,7 +79,8 @@ def _records(blocks: Iterable[str]) -> Iterator[_Record]:
         while at < len(text):
             end = text.find("\n", at) + 1
             first = text[at : end - 1]
-            if pieces or ("=" not in first and is_data(first)):
+            has_key = "=" in first
+            if pieces or (not has_key and is_data(first)):
                 equals = text.find("=", at)
                 stop = len(text) if equals < 0 else max(text.rfind("\n", at, equals) + 1, at)
                 first_line = first_line if pieces else line
@@ -91,10 +94,10 @@ def _records(blocks: Iterable[str]) -> Iterator[_Record]:
                     yield _Record(keys, Block("".join(pieces), first_line))
                     keys, pieces = {}, []
                 continue
-            name, value = _entry(first) if "=" in first else ("", "")
+            name, value = _entry(first) if has_key else ("", "")
             if name:
                 keys[name] = (line, value)
-            elif keys and "=" not in first and not is_blank(first) and re.match(r"\s*[-+]?\d", first):
+            elif keys and not has_key and not is_blank(first) and re.match(r"\s*[-+]?\d", first):
                 pieces.append("")  # a damaged first pixel, which the number parser will name
                 first_line = line
                 continue
@@ -113,43 +116,41 @@ def _date(record: _Record) -> Stamp | None:
     if "date" not in record.keys:
         return None
     with at_line(record.keys["date"][0]):
-        return _parse_date(record.keys["date"][1])
+        return parse_stamp(record.keys["date"][1])
 
 
-_parse_date = lru_cache(maxsize=4)(parse_stamp)
 _lone_number = lru_cache(maxsize=64)(cells.lone_number)
 _FACTS = frozenset(Facts.__slots__)
+_PLACE, _CLOCKS = ("latitude", "longitude"), ("start", "middle", "end")
 
 
 @lru_cache(maxsize=4)
-def _midnight(date: str, order: DateOrder) -> datetime:
-    stamp = _parse_date(date)
-    assert stamp
-    return stamp._replace(seconds=0).utc(order, UTC)
+def _midnight(date: str, order: DateOrder) -> datetime | None:
+    stamp = parse_stamp(date)
+    return stamp and stamp._replace(seconds=0).utc(order, UTC)
 
 
 def _facts(record: _Record, order: DateOrder) -> Facts:
-    facts = Facts(one_of_several=True)
-    for name in record.keys.keys() & _FACTS:
-        setattr(facts, name, _number(record, name))
-    for name in record.keys.keys() & {"latitude", "longitude"}:
-        setattr(facts, name, cells.lone_degrees(record.keys[name][1]))
-    kind = record.keys.get("type", (0, ""))[1].lower()
-    facts.kind = kind_of_type(kind) if kind else None
-    if facts.elevation is None and facts.zenith_angle is None and "zen" in kind:
+    facts, clocks, kind = Facts(one_of_several=True), {}, ""
+    for name, (line, value) in record.keys.items():
+        if name in _FACTS:
+            setattr(facts, name, (cells.lone_degrees if name in _PLACE else _lone_number)(value))
+        elif name in _CLOCKS:
+            with at_line(line):
+                clocks[name] = parse_clock(value)
+        elif name == "type" and (kind := value.lower()):
+            facts.kind = kind_of_type(kind)
+    if "zen" in kind and facts.elevation is None and facts.zenith_angle is None:
         facts.elevation = 90
 
-    clocks = {}
-    for name in record.keys.keys() & {"start", "middle", "end"}:
-        with at_line(record.keys[name][0]):
-            clocks[name] = parse_clock(record.keys[name][1])
     if "start" in clocks and "end" in clocks:
         facts.duration_s = (clocks["end"] - clocks["start"]) % 86_400
         clocks.setdefault("middle", clocks["start"] + facts.duration_s / 2)
     seconds = clocks.get("middle", clocks.get("start"))
-    if seconds is not None and _date(record):
-        with at_line(record.keys["date"][0]):
-            facts.time = _midnight(record.keys["date"][1], order) + timedelta(seconds=seconds)
+    if seconds is not None and "date" in record.keys:
+        line, date = record.keys["date"]
+        with at_line(line):
+            facts.time = (midnight := _midnight(date, order)) and midnight + timedelta(0, seconds)
     return facts
 
 
@@ -165,17 +166,21 @@ class _Pixels:
         self.count: float | None = None
         self._plain_shape: tuple[int, ...] = ()
         self._grid: Grid | None = None
-        self._first_column = b""
+        self._first_column: FirstColumn | None = None  # that gave this grid
 
     def read(self, block: Block, number: int) -> tuple[FloatArray, Grid | None]:
+        if self._first_column and (counts := self._first_column.beside(block.text)) is not None:
+            return counts, self._grid
         columns = parse_columns(block.text, *self._plain_shape) if self._plain_shape else None
         if columns is None:
             columns = self._with_care(block, number)
         if len(columns) == 1:
             return columns[0], None
-        if (first_column := columns[0].tobytes()) != self._first_column:
-            self._grid, self._first_column = grid_of(columns[0], block), first_column
-        return columns[1].copy(), self._grid
+        if (grid := grid_of(columns[0], block)) is not self._grid:
+            self._grid, self._first_column = grid, None
+        elif number == _WORTH_REMEMBERING and self._plain_shape[:1] == (2,):
+            self._first_column = FirstColumn.of(block.text)
+        return columns[1].copy(), grid
 
     def _with_care(self, block: Block, number: int) -> FloatArray:
         columns = parse_block(block, self._path, self._options, single=True).T
@@ -196,7 +201,7 @@ def read(
     pixels, records = _Pixels(path, options), None
     order: DateOrder = "dmy"
     number = -1
-    for number, record in enumerate(_records(blocks)):
+    for number, record in enumerate(in_bursts(_records(blocks), 16)):
         if number == 0:
             pixels.count, records = _number(record, "pixels"), _number(record, "records")
             if pixels.count is not None:

@@ -1,10 +1,12 @@
 """The one place that turns bytes into text: any encoding in, "\\n" line ends out."""
 
 import codecs
+import os
 import re
 import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from maxdoas.formats.errors import FormatError, naming
 from maxdoas.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_CHARACTERS
@@ -59,12 +61,21 @@ def _decoded(path: Path) -> Iterator[str]:
         text = decoder.decode(data)
         if len(_CONTROL.findall(text, 0, 512)) > 4 or data.startswith(bytes(64)):
             raise FormatError("is not a text file")
-        while data := file.read(_BLOCK_BYTES):
+        while data := _up_to_a_line_end(file):
             # A final "\r" may be the first half of a line end.
             whole = text.removesuffix("\r")
             yield _tidy(whole)
             text = text[len(whole) :] + decoder.decode(data)
         yield _tidy(text + decoder.decode(b"", final=True))
+
+
+def _up_to_a_line_end(file: BinaryIO) -> bytes:
+    """If one is near. A block of whole lines need not be copied to be joined with the next."""
+    start = file.tell()
+    file.seek(_BLOCK_BYTES, os.SEEK_CUR)
+    rest_of_line = file.read(200).find(b"\n") + 1
+    file.seek(start)
+    return file.read(_BLOCK_BYTES + rest_of_line)
 
 
 def _tidy(text: str) -> str:

@@ -1,11 +1,14 @@
 """The quick way through columns of plain numbers."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from maxdoas.kernel.library import LIBRARY, address
 from maxdoas.retrieval.model.spectrum import FloatArray
+
+_FIRST_CELL = re.compile(r"^[ \t]*[-+.\deE]+[ \t]", re.M | re.A)
 
 
 def count_lines(text: str) -> int:
@@ -21,6 +24,27 @@ def parse_columns(text: str, width: int, rows: int) -> FloatArray | None:
     data, columns = text.encode(), np.empty((width, rows))
     whole = LIBRARY.read_columns(data, len(data), rows, width, address(columns, width, rows))
     return columns if whole else None
+
+
+class FirstColumn(NamedTuple):
+    """That of a text with two columns, as it was written. Finding it again is quicker than reading it."""
+
+    cells: bytes  # each with the blank after it
+    rows: int
+
+    @classmethod
+    def of(cls, text: str) -> "FirstColumn | None":
+        """None unless its cells are all as long."""
+        cells = _FIRST_CELL.findall(text)
+        return cls("".join(cells).encode("ascii"), len(cells)) if len(set(map(len, cells))) == 1 else None
+
+    def beside(self, text: str) -> FloatArray | None:
+        """The second column of another text. None unless it has this first one, and no third."""
+        data, column, (cells, rows) = text.encode(), np.empty(self.rows), self
+        whole = LIBRARY.read_after_starts(
+            data, len(data), cells, rows, len(cells) // rows, address(column, rows)
+        )
+        return column if whole else None
 
 
 def _by_numpy(text: str) -> FloatArray | None:

@@ -36,7 +36,7 @@ def quantity(meaning: str, unit: str = "", default: Any = None) -> Any:
 
 
 def iso_time(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return time.astimezone(UTC).isoformat("T", "milliseconds")[:-6] + "Z"
 
 
 def mean_of(rows: Iterable[Row], name: str) -> float | None:

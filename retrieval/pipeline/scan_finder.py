@@ -42,12 +42,14 @@ class _Stop(NamedTuple):
 
     def rounds(self) -> Iterator[list[Spectrum]]:
         """Pieces in which no spectrometer comes twice."""
-        piece: list[Spectrum] = []
+        piece, taken = list[Spectrum](), set[str]()
         for spectrum in self.spectra:
-            taken = (x.channel for x in piece if x.kind is Kind.SKY)
-            if spectrum.kind is Kind.SKY and spectrum.channel in taken:
-                yield piece
-                piece = []
+            if spectrum.kind is Kind.SKY:
+                if spectrum.channel in taken:
+                    yield piece
+                    piece = []
+                    taken.clear()
+                taken.add(spectrum.channel)
             piece.append(spectrum)
         yield piece
 
@@ -59,7 +61,7 @@ class _Stop(NamedTuple):
 
 def with_scans(spectra: Iterable[Spectrum]) -> Iterator[Spectrum]:
     """Number the spectra and mark their scans. Those that an archive has marked already pass unchanged."""
-    numbers = itertools.count(1)
+    first = 1  # the number of the next scan, and of its first spectrum
     for marked, run in itertools.groupby(spectra, key=lambda spectrum: spectrum.number > 0):
         if marked:
             yield from run
@@ -67,12 +69,17 @@ def with_scans(spectra: Iterable[Spectrum]) -> Iterator[Spectrum]:
         for stops in (x for stretch in _stretches(_stops(run)) for x in _sweeps(stretch)):
             # A telescope that stays where it is gives a scan of one view each time.
             for scan in stops[0].rounds() if len(stops) == 1 else [[x for y in stops for x in y.spectra]]:
-                last_sky = next((x for x in reversed(scan) if x.kind is Kind.SKY), None)
-                numbered = list(zip(scan, numbers, strict=False))
-                for spectrum, number in numbered:
-                    yield changed(
-                        spectrum, number=number, scan=numbered[0][1], ends_scan=spectrum is last_sky
-                    )
+                last_sky = _last_sky(scan)
+                for number, spectrum in enumerate(scan, first):
+                    yield changed(spectrum, number=number, scan=first, ends_scan=spectrum is last_sky)
+                first += len(scan)
+
+
+def _last_sky(scan: list[Spectrum]) -> Spectrum | None:
+    for spectrum in reversed(scan):
+        if spectrum.kind is Kind.SKY:
+            return spectrum
+    return None
 
 
 def whole_scans(items: Iterable[T], spectrum_of: Callable[[T], Spectrum]) -> Iterator[list[T]]:

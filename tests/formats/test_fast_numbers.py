@@ -1,13 +1,14 @@
 """The compiled reader must give what Python's `float` gives, or nothing."""
 
 from decimal import Decimal
+from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from maxdoas.formats.text.fast_numbers import count_lines, parse_columns
+from maxdoas.formats.text.fast_numbers import FirstColumn, count_lines, parse_columns
 
 DECIMAL = r"[-+]?([0-9]{1,25}\.?[0-9]{0,25}|\.[0-9]{1,25})([eE][-+]?[0-9]{1,3})?"
 PADDING = ["100.5"] * 4  # the quickest way is not taken at the very end of a text
@@ -37,13 +38,23 @@ def test_numbers_at_and_next_to_a_tie():
     assert_read_exactly([str(x + Decimal(step)) for x in ties for step in ("0", "0.001", "-0.1")])
 
 
-@given(st.integers(0, 10 * 16 - 1), st.sampled_from("0 \t\n.,;-+e/:x\0é"), st.booleans())
-def test_a_damaged_text_is_read_as_python_reads_it_or_not_at_all(at, character, inserted):
-    text = "500.125 1234.56\n" * 10
-    text = text[:at] + character + text[at + (not inserted) :]
-    columns = parse_columns(text, 2, 10)
-    if columns is not None:
-        assert columns.T.tolist() == [[float(x) for x in line.split()] for line in text.splitlines()]
+@pytest.mark.parametrize("first", ["500.1", "500.1255", "  5.00125000e+02", "5.001250000000000000e+02"])
+def test_a_damaged_text_is_read_as_python_reads_it_or_not_at_all(first):
+    whole = f"{first} 1234.56\n" * 4
+    known, accepted = FirstColumn.of(whole), 0
+    for at, character, replaced in product(range(len(whole)), [*"0 \t\n.,;-+e/:x\0é", ""], (0, 1)):
+        text = whole[:at] + character + whole[at + replaced :]
+        columns, second = parse_columns(text, 2, 4), known.beside(text)
+        if columns is not None:
+            assert columns.T.tolist() == [[float(x) for x in line.split()] for line in text.splitlines()]
+        if second is not None:
+            accepted += 1
+            assert columns.tolist() == [[float(first)] * 4, second.tolist()]
+    assert accepted > len(whole)
+
+
+def test_a_first_column_of_uneven_width_is_not_remembered():
+    assert FirstColumn.of("999.5 1\n1000.5 2\n") is None
 
 
 @pytest.mark.parametrize(
