@@ -152,9 +152,11 @@ def test_bursts_give_all_items_before_a_fault(count):
     assert seen == list(range(count))
 
 
-@given(st.floats(allow_nan=False, allow_infinity=False))
-def test_a_cell_keeps_every_digit(value):
-    assert repr(float(csv_cell(value))) == repr(value)
+def test_floats_of_every_size_are_written_as_python_writes_them():
+    random = np.random.default_rng(1)
+    for power in range(-30, 60):
+        column = [10.0**power, *(random.uniform(-10, 10, 200) * 10.0**power).tolist()]
+        assert csv_text([x] for x in column).split() == [*map(repr, column)]
 
 
 @given(st.floats(), st.sampled_from(["a.std", "größe.std", "caf\udce9.std"]))

@@ -1,5 +1,6 @@
 """Values as the text of a CSV file."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 def csv_cell(value: Any) -> str:
     """Floats keep every digit; text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, float):
-        return _float_cells([float(value)])[0]
+        return float.__repr__(value) if math.isfinite(value) else ""
     if value is None:
         return ""
     if isinstance(value, int):
@@ -42,8 +43,11 @@ def _cells(values: tuple[Any, ...]) -> Iterable[str]:
 
 
 def _float_cells(values: Sequence[float | None]) -> list[str]:
-    """The same digits as `repr` gives, ten times as fast. What is not finite is left empty."""
-    return to_json(values, inf_nan_mode="null").decode()[1:-1].replace("null", "").split(",")
+    """As `repr` writes them. JSON is ten times as fast, and the same except for small numbers."""
+    text = to_json(values, inf_nan_mode="null").decode()[1:-1].replace("null", "")
+    if "0.0000" in text or text.count("e") != text.count("e+"):
+        return [repr(x) if x is not None and math.isfinite(x) else "" for x in values]
+    return text.split(",")
 
 
 def _quoted(cell: str) -> str:
