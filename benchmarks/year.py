@@ -38,6 +38,7 @@ SCANS_A_DAY = 115
 DAYS_A_SKY = 14  # simulating a sky costs more than fitting it, so each day's sky returns with fresh noise
 FIRST_DAY = datetime(2025, 1, 1, tzinfo=UTC)
 FRAMES = 100
+TURNS_S = (1.0, 1.7)  # ours and the release's, so that they end at about the same time
 
 
 def daylight(scene, midnight):
@@ -98,49 +99,71 @@ def write_archive(folder, spectra):
             )
 
 
-def measure(archive, out, *options, package=None):
-    """Memory is the largest resident size that any one process was seen to have."""
-    started = time.perf_counter()
-    command = psutil.Popen(
-        [
-            sys.executable,
-            "-m",
-            "maxdoas",
-            "process",
-            archive,
-            "--out",
-            out,
-            "--force",
-            "--workers",
-            "2",
-            *options,
-        ],
-        env=as_installed(PYTHONPATH=str(package)) if package else as_installed(),
-        stderr=subprocess.PIPE,
-    )
-    peaks_mb, cpu_s = {}, {}
-    while command.poll() is None:
+class Command:
+    """`maxdoas process`, which runs only in its turns. Memory is the most that any one process had."""
+
+    def __init__(self, archive, out, *options, package=None):
+        self._line = [sys.executable, "-m", "maxdoas", "process", archive, "--out", out, "--force", *options]
+        self._environment = as_installed(PYTHONPATH=str(package)) if package else as_installed()
+        self._out, self._main, self._paused = out, None, []
+        self._wall_s, self._peaks_mb, self._cpu_s = 0.0, {}, {}
+
+    def goes_on_after(self, turn_s):
+        started = time.perf_counter()
+        self._main = self._main or psutil.Popen(
+            [*self._line, "--workers", "2"], env=self._environment, stderr=subprocess.PIPE
+        )
+        self.resume()
+        while self._main.poll() is None and time.perf_counter() - started < turn_s:
+            self._look()
+            time.sleep(0.1)
+        self._wall_s += time.perf_counter() - started
         with suppress(psutil.Error):
-            for process in [command, *command.children()]:
-                peaks_mb[process.pid] = max(peaks_mb.get(process.pid, 0), process.memory_info().rss / 1e6)
-                cpu_s[process.pid] = sum(process.cpu_times()[:2])
-        time.sleep(0.1)
-    wall_s = time.perf_counter() - started
-    if command.returncode:
-        sys.exit(command.stderr.read().decode())
-    with (out / "scans.csv").open() as file:
-        scans = [(bool(x["h2o_vcd"]), x["sky"] != "unknown") for x in csv.DictReader(file)]
-    return {
-        "wall_s": round(wall_s, 1),
-        "cpu_s": round(sum(cpu_s.values()), 1),
-        "main_cpu_s": round(cpu_s[command.pid], 1),
-        "serial_share": round(cpu_s[command.pid] / sum(cpu_s.values()), 3),
-        "main_mb": round(peaks_mb.pop(command.pid)),
-        "worker_mb": round(max(peaks_mb.values())),
-        "scans": len(scans),
-        "with_h2o": sum(x for x, _ in scans),
-        "with_sky_class": sum(x for _, x in scans),
-    }
+            for process in [self._main, *self._main.children()]:
+                process.suspend()
+                self._paused.append(process)
+        return self._main.poll() is None
+
+    def resume(self):
+        while self._paused:
+            with suppress(psutil.Error):
+                self._paused.pop().resume()
+
+    def _look(self):
+        with suppress(psutil.Error):
+            for x in [self._main, *self._main.children()]:
+                self._peaks_mb[x.pid] = max(self._peaks_mb.get(x.pid, 0), x.memory_info().rss / 1e6)
+                self._cpu_s[x.pid] = sum(x.cpu_times()[:2])
+
+    def figures(self):
+        if self._main.returncode:
+            sys.exit(self._main.stderr.read().decode())
+        with (self._out / "scans.csv").open() as file:
+            scans = [(bool(x["h2o_vcd"]), x["sky"] != "unknown") for x in csv.DictReader(file)]
+        main, cpu_s = self._main.pid, sum(self._cpu_s.values())
+        return {
+            "wall_s": round(self._wall_s, 1),
+            "cpu_s": round(cpu_s, 1),
+            "main_cpu_s": round(self._cpu_s[main], 1),
+            "serial_share": round(self._cpu_s[main] / cpu_s, 3),
+            "main_mb": round(self._peaks_mb[main]),
+            "worker_mb": round(max(x for pid, x in self._peaks_mb.items() if pid != main)),
+            "scans": len(scans),
+            "with_h2o": sum(x for x, _ in scans),
+            "with_sky_class": sum(x for _, x in scans),
+        }
+
+
+def measure(*commands):
+    """A shared machine's speed drifts by a third within minutes, so they take turns of a second or two."""
+    running = dict(zip(commands, TURNS_S, strict=False))
+    try:
+        while running:
+            running = {x: turn_s for x, turn_s in running.items() if x.goes_on_after(turn_s)}
+    finally:
+        for command in commands:
+            command.resume()
+    return [x.figures() for x in commands]
 
 
 if __name__ == "__main__":
@@ -160,13 +183,16 @@ if __name__ == "__main__":
             if not archive.exists():
                 write_archive(archive, count)
             for _ in range(arguments.turns if count < arguments.spectra else 1):
-                figures = {"spectra": count} | measure(archive, *ours)
+                commands = [Command(archive, *ours)]
                 if arguments.against:
-                    other = measure(archive, folder / "other", package=arguments.against.absolute())
-                    figures |= {"other": other, "cpu_ratio": round(figures["cpu_s"] / other["cpu_s"], 3)}
+                    commands.append(Command(archive, folder / "other", package=arguments.against.absolute()))
+                own, *others = measure(*commands)
+                figures = {"spectra": count} | own
+                for other in others:
+                    figures |= {"other": other, "cpu_ratio": round(own["cpu_s"] / other["cpu_s"], 3)}
                 report(figures)
             if count < arguments.spectra:
                 table = folder / "table.asc"
                 export = "export", folder / "out", "--format", "qdoas", "--out", table
                 subprocess.run([sys.executable, "-m", "maxdoas", *export], check=True, capture_output=True)
-                report({"table_rows": count} | measure(table, *ours))
+                report({"table_rows": count} | measure(Command(table, *ours))[0])
