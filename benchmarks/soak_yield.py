@@ -40,7 +40,7 @@ def judge(scene, sequence, ledger, faulty_spans, end):
     spectra = Counter(x.date() for x in of_sky if undisturbed(x))
     good_by_day = Counter(x.date() for x in (row["stored"] for row in good) if undisturbed(x) and is_fine(x))
     spectra_shares = {day: spectra[day] / x for day, x in possible.items() if x}
-    good_shares = [good_by_day[day] / x for day, x in clear.items() if x >= FEWEST_CLEAR_SCANS]
+    good_shares = {day: good_by_day[day] / x for day, x in clear.items() if x >= FEWEST_CLEAR_SCANS}
     truths = [scene.sky.truth(x["stored"] - scan / 2).h2o_vcd for x in good]
     errors = [x["h2o_vcd"] / truth - 1 for x, truth in zip(good, truths, strict=True)]
     covered = sum(
@@ -55,7 +55,12 @@ def judge(scene, sequence, ledger, faulty_spans, end):
             for day, x in spectra_shares.items()
             if x < SPECTRA_FLOOR
         ],
-        "worst_day_good_of_clear_scans": round(min(good_shares, default=0), 3),
+        "worst_day_good_of_clear_scans": round(min(good_shares.values(), default=0), 3),
+        "scans_of_days_with_too_few_good": [
+            f"{x['stored']:%m-%d %H:%M} {x['quality']} {x['sky']} {' '.join(x['flags'])}"
+            for x in scans
+            if good_shares.get(x["stored"].date(), 1) < GOOD_FLOOR and is_fine(x["stored"])
+        ],
         "days_with_a_floor_on_good_scans": len(good_shares),
         "good_rms_error": round(math.sqrt(sum(x * x for x in errors) / max(len(good), 1)), 3),
         "good_worst_error": round(max(errors, key=abs, default=1), 3),
